@@ -1,0 +1,1 @@
+"""Safe impulsive docking guidance under a dwell time."""

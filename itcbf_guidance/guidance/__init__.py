@@ -1,0 +1,1 @@
+"""The estimator, the dwell clock, the modes and the gate."""

@@ -1,0 +1,1 @@
+"""Control laws. Each proposes impulses, and none can fire one."""

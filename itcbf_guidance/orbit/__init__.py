@@ -1,0 +1,1 @@
+"""Orbital mechanics: arrays in, arrays out, SI units."""

@@ -1,0 +1,35 @@
+"""Small vector helpers, quicker than NumPy's general ones on short last axes."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def dot(a: Array, b: Array) -> Array:
+    """Scalar products along the last axis."""
+    return np.einsum("...i,...i->...", a, b)
+
+
+def norm(vectors: Array) -> Array:
+    """Euclidean lengths along the last axis."""
+    return np.sqrt(dot(vectors, vectors))
+
+
+def unit(vectors: Array) -> Array:
+    """Unit vectors along the last axis; a zero vector becomes the x axis."""
+    length = norm(vectors)[..., None]
+    return np.where(length > 1e-150, vectors / np.maximum(length, 1e-150), (1.0, 0.0, 0.0))
+
+
+def cross(a: Array, b: Array) -> Array:
+    """Vector products along the last axis."""
+    i, j = [1, 2, 0], [2, 0, 1]
+    return a[..., i] * b[..., j] - a[..., j] * b[..., i]
+
+
+def apply(matrices: Array, vectors: Array) -> Array:
+    """Matrix-vector products, broadcast over the leading axes."""
+    return np.einsum("...ij,...j->...i", matrices, vectors)

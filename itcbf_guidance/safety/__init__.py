@@ -1,0 +1,1 @@
+"""Barriers, their bounds between samples, error growth and the certificate."""

@@ -1,0 +1,84 @@
+"""What safety is judged on: a bounded estimate, obstacle tracks and a schedule of burns."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..orbit.arrays import Array, norm
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A Hill state (6,), and radii within which the true position and velocity lie."""
+
+    time_s: float
+    state: Array
+    position_error_m: float = 0.0
+    velocity_error_mps: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Tracks:
+    """Every known obstacle at `time_s`, a row each; `states` is (n, 6) in the Hill frame.
+
+    An optional column left as None means: ids count from 0, nothing is pinned, the scenario's
+    `errors.track_*` bounds hold, and no passive safety is asked for.
+    """
+
+    time_s: float
+    states: Array = field(default_factory=lambda: np.zeros((0, 6)))
+    radius_m: Array = field(default_factory=lambda: np.zeros(0))
+    ids: Array | None = None
+    hill_fixed: Array | None = None
+    position_error_m: Array | None = None
+    velocity_error_mps: Array | None = None
+    passive_safety_s: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """Impulses (k, 3), on the Hill axes, at increasing times (k,)."""
+
+    times_s: Array = field(default_factory=lambda: np.zeros(0))
+    impulses_mps: Array = field(default_factory=lambda: np.zeros((0, 3)))
+
+    def __len__(self) -> int:
+        return len(self.times_s)
+
+    def __add__(self, later: "Schedule") -> "Schedule":
+        return Schedule(
+            np.concatenate([self.times_s, later.times_s]),
+            np.concatenate([self.impulses_mps, later.impulses_mps]),
+        )
+
+    @classmethod
+    def single(cls, time_s: float, impulse_mps: Array) -> "Schedule":
+        """One burn, or none if the impulse is zero."""
+        if not np.any(impulse_mps):
+            return cls()
+        return cls(np.array([time_s], float), np.array([impulse_mps], float))
+
+    @property
+    def delta_v_mps(self) -> float:
+        return float(norm(self.impulses_mps).sum())
+
+    def between(self, start_s: float, end_s: float = np.inf) -> "Schedule":
+        """The burns from `start_s` up to, and not at, `end_s`."""
+        kept = (self.times_s > start_s - TIME_TOLERANCE_S) & (
+            self.times_s < end_s - TIME_TOLERANCE_S
+        )
+        return Schedule(self.times_s[kept], self.impulses_mps[kept])
+
+
+@dataclass(frozen=True)
+class BurnTiming:
+    """A burn of size u is over within `delay_s` + `seconds_per_mps`·u of its commanded time."""
+
+    seconds_per_mps: float = 0.0
+    delay_s: float = 0.0
+
+    def duration_s(self, size_mps: Array | float) -> Array | float:
+        return self.delay_s + self.seconds_per_mps * size_mps
+
+
+TIME_TOLERANCE_S = 1e-6
