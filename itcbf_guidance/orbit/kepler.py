@@ -1,0 +1,97 @@
+"""The two-body flow in closed form, by universal variables.
+
+With α = 1/a, σ = r₀·v₀/√μ and the universal functions Uₖ(χ), Kepler's equation on every conic is
+√μ·t = r₀U₁ + σU₂ + U₃. Its derivative in χ is the radius, so it has one root. No orbital element
+is formed, so nothing is singular at e = 0, e = 1, i = 0 or i = 180°.
+"""
+
+import math
+
+import numpy as np
+
+from .arrays import Array, dot
+
+_MAX_ITERATIONS = 60
+# The last step is applied to first order, so its square is what must be below round-off.
+_STEP_TOLERANCE = 2e-9
+# Below this r₀/a, U₃ = (χ − U₁)/α loses digits that matter.
+_ORDINARY_ELLIPSE = 0.25
+_SERIES_LIMIT = 4.0
+_C3_SERIES = [(-1) ** k / math.factorial(2 * k + 3) for k in reversed(range(12))]
+
+
+def kepler_flow(mu_m3ps2: float, states: Array, elapsed_s: Array | float) -> Array:
+    """Inertial states (..., 6) after `elapsed_s` (...) of free fall: the paper's p.
+
+    The leading axes broadcast, and time may be negative.
+
+    Raises:
+        ValueError: an input is not finite, a position is zero, or μ is not positive.
+        ArithmeticError: Kepler's equation did not converge.
+    """
+    states = np.asarray(states, float)
+    position, velocity = states[..., :3], states[..., 3:]
+    radius = np.sqrt(dot(position, position))
+    valid = np.isfinite(states).all() and np.isfinite(elapsed_s).all() and radius.all()
+    if not (valid and 0 < mu_m3ps2 < math.inf):
+        raise ValueError("a Kepler flow needs finite states and times, a nonzero radius and μ > 0")
+    root_mu = math.sqrt(mu_m3ps2)
+    sigma = dot(position, velocity) / root_mu
+    alpha = 2 / radius - dot(velocity, velocity) / mu_m3ps2
+    u1, u2 = _solve(radius, sigma, alpha, root_mu * np.asarray(elapsed_s, float))
+
+    final_radius = radius + sigma * u1 + (1 - alpha * radius) * u2
+    # Lagrange's f and ġ are kept less 1, so that a short step adds a small change to the state.
+    f, g = -u2 / radius, (radius * u1 + sigma * u2) / root_mu
+    f_rate, g_rate = -root_mu * u1 / (final_radius * radius), -u2 / final_radius
+    moved = f[..., None] * position + g[..., None] * velocity
+    turned = f_rate[..., None] * position + g_rate[..., None] * velocity
+    return states + np.concatenate([moved, turned], axis=-1)
+
+
+def _solve(radius: Array, sigma: Array, alpha: Array, time: Array) -> tuple[Array, Array]:
+    """U₁ and U₂ at the root of Kepler's equation, by Laguerre's method; `time` is √μ·t."""
+    shape = 1 - alpha * radius
+    rate = np.maximum(alpha, 1e-100) ** 1.5
+    time = time - np.rint(time * (rate / math.tau)) * (math.tau / rate)
+    if (shape < 1 - _ORDINARY_ELLIPSE).all():
+        functions, chi = _on_ellipse, alpha * time
+    else:
+        functions, chi = _on_any_conic, _first_guess(radius, alpha, time)
+    for _ in range(_MAX_ITERATIONS):
+        u1, u2, u3 = functions(chi, alpha)
+        u0 = 1 - alpha * u2
+        slope = radius + sigma * u1 + shape * u2
+        newton = (time - radius * u1 - sigma * u2 - u3) / slope
+        bend = (sigma * u0 + shape * u1) / slope
+        step = newton / (0.2 + np.sqrt(np.abs(0.64 + 0.8 * newton * bend)))
+        if (np.abs(step) <= _STEP_TOLERANCE * np.abs(chi) + 1e-150).all():
+            return u1 + u0 * step, u2 + u1 * step
+        chi = chi + step
+    raise ArithmeticError(f"Kepler's equation did not converge in {_MAX_ITERATIONS} iterations")
+
+
+def _first_guess(radius: Array, alpha: Array, time: Array) -> Array:
+    """χ grows like t at first, then like ∛t near a parabola and like log t on a hyperbola."""
+    beta = np.sqrt(np.maximum(-alpha, 1e-100))
+    size = np.minimum(np.arcsinh(np.abs(time) * beta / radius) / beta, np.cbrt(6 * np.abs(time)))
+    return np.copysign(size, time)
+
+
+def _on_ellipse(chi: Array, alpha: Array) -> tuple[Array, Array, Array]:
+    """U₁, U₂ and U₃ where α is well above zero."""
+    root = np.sqrt(alpha)
+    angle = root * chi
+    u1 = np.sin(angle) / root
+    return u1, np.sin(0.5 * angle) ** 2 * (2 / alpha), (chi - u1) / alpha
+
+
+def _on_any_conic(chi: Array, alpha: Array) -> tuple[Array, Array, Array]:
+    """U₁, U₂ and U₃ from Stumpff's functions of z = αχ², with no cancellation near z = 0."""
+    z = alpha * chi**2
+    half = np.maximum(0.5 * np.sqrt(np.abs(z)), 1e-100)
+    sine = np.where(z > 0, np.sin(half), np.sinh(half)) / half
+    c1 = sine * np.where(z > 0, np.cos(half), np.cosh(half))
+    small = np.abs(z) < _SERIES_LIMIT
+    c3 = np.where(small, np.polyval(_C3_SERIES, z), (1 - c1) / np.where(small, 1.0, z))
+    return chi * c1, 0.5 * (chi * sine) ** 2, chi**3 * c3
