@@ -55,9 +55,11 @@ def _solve(radius: Array, sigma: Array, alpha: Array, time: Array) -> tuple[Arra
     rate = np.maximum(alpha, 1e-100) ** 1.5
     time = time - np.rint(time * (rate / math.tau)) * (math.tau / rate)
     if (shape < 1 - _ORDINARY_ELLIPSE).all():
-        functions, chi = _on_ellipse, alpha * time
+        functions, chi, stride = _on_ellipse, alpha * time, None
     else:
         functions, chi = _on_any_conic, _first_guess(radius, alpha, time)
+        # On a hyperbola time is exponential in χ, so a long step takes many to undo.
+        stride = 2 / np.sqrt(np.maximum(-alpha, 1e-100))
     for _ in range(_MAX_ITERATIONS):
         u1, u2, u3 = functions(chi, alpha)
         u0 = 1 - alpha * u2
@@ -67,7 +69,7 @@ def _solve(radius: Array, sigma: Array, alpha: Array, time: Array) -> tuple[Arra
         step = newton / (0.2 + np.sqrt(np.abs(0.64 + 0.8 * newton * bend)))
         if (np.abs(step) <= _STEP_TOLERANCE * np.abs(chi) + 1e-150).all():
             return u1 + u0 * step, u2 + u1 * step
-        chi = chi + step
+        chi = chi + (step if stride is None else np.clip(step, -stride, stride))
     raise ArithmeticError(f"Kepler's equation did not converge in {_MAX_ITERATIONS} iterations")
 
 
