@@ -1,0 +1,1 @@
+"""The `itcbf` command: argument parsing and printing."""

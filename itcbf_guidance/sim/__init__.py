@@ -1,0 +1,1 @@
+"""The simulated world: plant, sensors, judge, the closed loop and campaigns."""

@@ -1,0 +1,62 @@
+"""Fixtures for every test: the reference folder, its auditor, and the `itcbf` command."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+# Before NumPy loads, here and in every child process.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+ROOT = Path(__file__).resolve().parents[1]
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The reference folder beside the repository."""
+    folder = ROOT.parent / "shared"
+    if not (folder / "audit.py").is_file():
+        pytest.skip("needs the reference folder ../shared")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def audit(shared, tmp_path_factory):
+    """audit(run_folder): the independent auditor's findings, on the scenario that was flown."""
+
+    def findings(folder):
+        scenario = tmp_path_factory.mktemp("audit") / "scenario.yaml"
+        flown = json.loads((Path(folder) / "run.json").read_text(encoding="utf-8"))["scenario"]
+        scenario.write_text(json.dumps(flown))
+        command = [sys.executable, shared / "audit.py", scenario, folder]
+        done = subprocess.run(command, capture_output=True, text=True, timeout=300)
+        assert done.stdout, done.stderr
+        return json.loads(done.stdout)
+
+    return findings
+
+
+@pytest.fixture
+def itcbf(capsys, monkeypatch, tmp_path):
+    """itcbf(*arguments): the command, run in this process with `tmp_path` as its folder."""
+    from itcbf_guidance.cli.main import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        argv = [str(argument) for argument in arguments]
+        try:
+            status = main(argv)
+        except SystemExit as stop:
+            status = stop.code
+        return subprocess.CompletedProcess(argv, status, *capsys.readouterr())
+
+    return run
