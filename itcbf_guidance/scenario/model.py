@@ -2,27 +2,39 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Annotated, Literal
 
 from ..orbit.arrays import Array
 from ..orbit.elements import state_from_elements
 from ..orbit.gravity import EARTH_J2, EARTH_MU_M3PS2, Gravity
+from .limits import MAX_SUBINTERVALS, MAX_TRACKS
+from .quantities import (
+    ZERO,
+    Count,
+    Direction,
+    Entries,
+    Fraction,
+    NonNegative,
+    Positive,
+    Quaternion,
+    Range,
+    Vector,
+)
 
-Vector = tuple[float, float, float]
-ZERO: Vector = (0.0, 0.0, 0.0)
+_ELLIPTIC = Range(at_least=0, below=1, advice="The target's orbit must be an ellipse.")
 
 
 @dataclass(frozen=True)
 class Orbit:
     """The target's osculating orbit at time 0."""
 
-    semi_major_axis_m: float
-    eccentricity: float = 0.0
-    inclination_deg: float = 0.0
+    semi_major_axis_m: Positive
+    eccentricity: Annotated[float, _ELLIPTIC] = 0.0
+    inclination_deg: Annotated[float, Range(at_least=0, at_most=180)] = 0.0
     raan_deg: float = 0.0
     arg_periapsis_deg: float = 0.0
     true_anomaly_deg: float = 0.0
-    mu_m3ps2: float = EARTH_MU_M3PS2
+    mu_m3ps2: Positive = EARTH_MU_M3PS2
     gravity: Literal["two_body", "j2"] = "two_body"
 
     @property
@@ -32,6 +44,10 @@ class Orbit:
     @property
     def period_s(self) -> float:
         return 2 * math.pi * math.sqrt(self.semi_major_axis_m**3 / self.mu_m3ps2)
+
+    @property
+    def periapsis_m(self) -> float:
+        return self.semi_major_axis_m * (1 - self.eccentricity)
 
     def target_state(self) -> Array:
         """The target's inertial state at time 0."""
@@ -50,21 +66,21 @@ class Chaser:
 @dataclass(frozen=True)
 class Obstacle:
     name: str
-    radius_m: float
+    radius_m: Positive
     position_m: Vector
     velocity_mps: Vector = ZERO
     motion: Literal["orbit", "hill_fixed"] = "orbit"
-    detected_at_s: float = 0.0
-    passive_safety_s: float = 0.0
+    detected_at_s: NonNegative = 0.0
+    passive_safety_s: NonNegative = 0.0
 
 
 @dataclass(frozen=True)
 class Timing:
     """The paper's Δt (`sample_period_s`) and ΔT (`dwell_time_s`), and the deadline."""
 
-    sample_period_s: float
-    dwell_time_s: float
-    duration_s: float
+    sample_period_s: Positive
+    dwell_time_s: Positive
+    duration_s: Positive
 
     @property
     def dwell_samples(self) -> int:
@@ -73,25 +89,25 @@ class Timing:
 
 @dataclass(frozen=True)
 class Goal:
-    position_tolerance_m: float
-    speed_tolerance_mps: float
+    position_tolerance_m: Positive
+    speed_tolerance_mps: Positive
     position_m: Vector = ZERO
-    closing_speed_mps: tuple[float, float] | None = None
+    closing_speed_mps: tuple[NonNegative, Positive] | None = None
 
 
 @dataclass(frozen=True)
 class Corridor:
     """`axis` points from the goal out to the arriving chaser, and need not be of unit length."""
 
-    axis: Vector
-    half_angle_deg: float
-    range_m: float
+    axis: Direction
+    half_angle_deg: Annotated[float, Range(at_least=0, below=90)]
+    range_m: Positive
 
 
 @dataclass(frozen=True)
 class SpeedLimit:
-    at_goal_mps: float
-    slope_per_s: float
+    at_goal_mps: NonNegative
+    slope_per_s: NonNegative
 
 
 @dataclass(frozen=True)
@@ -105,23 +121,49 @@ class Constraints:
 class Thruster:
     """The range of a nonzero command's norm."""
 
-    min_impulse_mps: float = 0.0
-    max_impulse_mps: float = math.inf
+    min_impulse_mps: NonNegative = 0.0
+    max_impulse_mps: Positive = math.inf
+
+
+@dataclass(frozen=True)
+class Nozzle:
+    """One thruster, on the body axes about the centre of mass. `direction` is its force's."""
+
+    direction: Direction
+    thrust_n: Positive
+    position_m: Vector = ZERO
+    min_on_time_s: NonNegative = 0.0
+    resolution_s: NonNegative = 0.0
+
+
+@dataclass(frozen=True)
+class Vehicle:
+    """The chaser's propulsion. Without it, burns are ideal impulses.
+
+    `mass_kg` includes the propellant, and `attitude_xyzw` turns body axes to Hill axes.
+    """
+
+    mass_kg: Positive
+    propellant_kg: Positive
+    thrusters: Annotated[tuple[Nozzle, ...], Entries(4, 32)]
+    specific_impulse_s: Positive = 220.0
+    attitude_xyzw: Quaternion = (0.0, 0.0, 0.0, 1.0)
+    valve_delay_s: NonNegative = 0.0
 
 
 @dataclass(frozen=True)
 class Errors:
     """Bounds on every error, each on a vector's norm."""
 
-    position_m: float = 0.0
-    position_fraction: float = 0.0
-    velocity_mps: float = 0.0
-    velocity_per_s: float = 0.0
-    impulse_mps: float = 0.0
-    impulse_fraction: float = 0.0
-    acceleration_mps2: float = 0.0
-    track_position_m: float = 0.0
-    track_velocity_mps: float = 0.0
+    position_m: NonNegative = 0.0
+    position_fraction: Fraction = 0.0
+    velocity_mps: NonNegative = 0.0
+    velocity_per_s: NonNegative = 0.0
+    impulse_mps: NonNegative = 0.0
+    impulse_fraction: Fraction = 0.0
+    acceleration_mps2: NonNegative = 0.0
+    track_position_m: NonNegative = 0.0
+    track_velocity_mps: NonNegative = 0.0
 
 
 @dataclass(frozen=True)
@@ -136,10 +178,10 @@ class Truth:
 class Faults:
     """Events that the plant injects. `missed_burns` counts nonzero commands from 1."""
 
-    navigation_dropouts_s: tuple[tuple[float, float], ...] = ()
-    missed_burns: tuple[int, ...] = ()
-    thrusters_dead_at_s: float | None = None
-    abort_at_s: float | None = None
+    navigation_dropouts_s: tuple[tuple[NonNegative, NonNegative], ...] = ()
+    missed_burns: tuple[Count, ...] = ()
+    thrusters_dead_at_s: NonNegative | None = None
+    abort_at_s: NonNegative | None = None
 
 
 @dataclass(frozen=True)
@@ -147,13 +189,13 @@ class GuidanceSettings:
     """The file's `guidance` section. None asks for a value worked out from the scenario."""
 
     law: Literal["planned", "paper", "filter"] = "planned"
-    subintervals: int = 10
+    subintervals: Annotated[int, Range(at_least=1, at_most=MAX_SUBINTERVALS)] = 10
     bounds: Literal["derived", "published"] = "derived"
     stability: Literal["stable_flows", "one_step"] = "stable_flows"
-    max_dwell_time_s: float | None = None
-    lookahead_s: float | None = None
-    abort_drift_s: float | None = None
-    max_input_age_s: float | None = None
+    max_dwell_time_s: Positive | None = None
+    lookahead_s: Positive | None = None
+    abort_drift_s: Positive | None = None
+    max_input_age_s: Positive | None = None
     blind_fallback: bool = False
 
 
@@ -164,9 +206,10 @@ class Scenario:
     timing: Timing
     goal: Goal
     name: str = "scenario"
-    obstacles: tuple[Obstacle, ...] = ()
+    obstacles: Annotated[tuple[Obstacle, ...], Entries(0, MAX_TRACKS)] = ()
     constraints: Constraints = Constraints()
     thruster: Thruster = Thruster()
+    vehicle: Vehicle | None = None
     errors: Errors = Errors()
     truth: Truth = Truth()
     faults: Faults = Faults()

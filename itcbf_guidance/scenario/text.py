@@ -1,0 +1,57 @@
+"""A user's file as text, whatever saved it."""
+
+import codecs
+import re
+from pathlib import Path
+
+from .problems import ScenarioError
+
+# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CONTROL = re.compile("[\x00-\x08\x0b\x0e-\x1f\x7f]")
+# Word processors and web pages leave these where a person sees a space, or nothing.
+_LOOKALIKES = {
+    **dict.fromkeys(map(ord, "\xa0\u2007\u2009\u202f\x0c\x85\u2028\u2029"), " "),
+    **dict.fromkeys(map(ord, "\ufeff\u200b")),
+}
+
+
+def read_text(path: Path, max_bytes: int) -> str:
+    """The file's text with Unix line ends. Reads no more than `max_bytes`, even from a pipe."""
+    try:
+        with path.open("rb") as file:
+            raw = file.read(max_bytes + 1)
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise ScenarioError(f"cannot be read ({reason})", "Check the path.").at(str(path)) from None
+    if len(raw) > max_bytes:
+        problem = f"is too large: the limit is {max_bytes / 1e6:g} MB"
+        raise ScenarioError(problem, "Check that it is the right file.").at(str(path))
+    text = re.sub("\r+\n|\r", "\n", _decode(raw)).translate(_LOOKALIKES).rstrip("\x1a")
+    if control := _CONTROL.search(text):
+        problem = f"is not plain text: it holds the character {control.group()!a}"
+        line = text.count("\n", 0, control.start()) + 1
+        raise ScenarioError(problem, "Save it as UTF-8 text.").at(str(path), line)
+    return text
+
+
+def _decode(raw: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return raw.decode(encoding, "replace")
+    if 0 in raw[:2]:  # UTF-16 with no mark: the first character is ASCII
+        return raw.decode("utf-16-le" if raw[0] else "utf-16-be", "replace")
+    # Line by line, since a Windows-1252 comment may have been pasted into a UTF-8 file.
+    return "".join(map(_decode_line, raw.removeprefix(codecs.BOM_UTF8).splitlines(keepends=True)))
+
+
+def _decode_line(raw: bytes) -> str:
+    try:
+        return raw.decode("utf-8")
+    except UnicodeDecodeError:
+        return raw.decode("cp1252", "replace")
