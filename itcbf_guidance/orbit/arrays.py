@@ -33,3 +33,15 @@ def cross(a: Array, b: Array) -> Array:
 def apply(matrices: Array, vectors: Array) -> Array:
     """Matrix-vector products, broadcast over the leading axes."""
     return np.einsum("...ij,...j->...i", matrices, vectors)
+
+
+def gain(blocks: Array) -> Array:
+    """An upper bound on the spectral norm of 3 × 3 matrices, laid out as (3, 3, ...).
+
+    It is the mean of the Gram matrix's eigenvalues plus √2 of their standard deviation, which is
+    exact both for a rotation and for a matrix of rank one.
+    """
+    gram = np.einsum("ac...,bc...->ab...", blocks, blocks)
+    mean = (gram[0, 0] + gram[1, 1] + gram[2, 2]) / 3
+    variance = np.einsum("ab...,ab...->...", gram, gram) / 3 - mean * mean
+    return np.sqrt(mean + np.sqrt(2 * np.maximum(variance, 0.0)))

@@ -1,0 +1,77 @@
+"""Nonlinear motion near the target, through any number of impulses.
+
+The Hill state is M(t)·c(t). Impulses step c, and the nonlinear part of gravity makes it creep:
+dc/dt = M(t)⁻¹·(0, g). That integral equation is solved by Picard iteration with Simpson's rule,
+for all times at once.
+"""
+
+import numpy as np
+
+from .arrays import Array, apply, norm
+from .interpolate import hermite
+from .reference import Frames, Reference
+
+_STEP_RAD = 0.06
+_MAX_ITERATIONS = 40
+
+
+class Trajectory:
+    """The flow from a Hill `state` at `start_s` to `end_s`, with impulses at `burn_times_s`.
+
+    Raises ArithmeticError if the motion leaves the target too far for the iteration to settle.
+    """
+
+    def __init__(
+        self,
+        reference: Reference,
+        start_s: float,
+        state: Array,
+        burn_times_s: Array,
+        impulses_mps: Array,
+        end_s: float,
+    ) -> None:
+        self.reference, self.start_s, self.burn_times_s = reference, start_s, burn_times_s
+        end_s = max(end_s, start_s + 1e-3, *burn_times_s[-1:])
+        knots = np.union1d(reference.grid(start_s, end_s, _STEP_RAD), burn_times_s)
+        times = np.empty(2 * len(knots) - 1)
+        times[::2], times[1::2] = knots, (knots[:-1] + knots[1:]) / 2
+        frames = reference.frames(times)
+        self.start_frame = frames[0]
+        self.burn_frames = frames[np.searchsorted(times, burn_times_s)]
+        steps = apply(self.burn_frames.inverse[:, :, 3:], impulses_mps)
+        self._constants = np.cumsum(np.vstack([frames.inverse[0] @ state, steps]), axis=0)
+        self._knots = knots
+        self._settle(frames, self._constants[np.searchsorted(burn_times_s, times)])
+
+    def states(self, times_s: Array, frames: Frames, burns_done: Array) -> Array:
+        """Hill states at `times_s`, each after its count of burns."""
+        creep = hermite(self._knots, self._creep, self._creep_rate, times_s)
+        return apply(frames.basis, self._constants[burns_done] + creep)
+
+    def state(self, time_s: float) -> Array:
+        """The Hill state at one time, before any burn at that time."""
+        times = np.array([time_s])
+        done = np.searchsorted(self.burn_times_s, times - 1e-9)
+        return self.states(times, self.reference.frames(times), done)[0]
+
+    def _settle(self, frames: Frames, constants: Array) -> None:
+        rows, columns = frames.basis[:, :3], frames.inverse[:, :, 3:]
+        steps = np.diff(self._knots)[:, None]
+        linear = positions = apply(rows, constants)
+        tolerance = 1e-7 + 1e-9 * np.abs(linear).max()
+        creep, change = np.zeros_like(constants), np.inf
+        for _ in range(_MAX_ITERATIONS):
+            pull = self.reference.nonlinear_acceleration(frames, positions)
+            rate = apply(columns, pull)
+            first, middle, last = rate[:-2:2], rate[1::2], rate[2::2]
+            np.cumsum(steps / 6 * (first + 4 * middle + last), axis=0, out=creep[2::2])
+            creep[1::2] = creep[:-2:2] + steps / 24 * (5 * first + 8 * middle - last)
+            previous, positions = positions, linear + apply(rows, creep)
+            change = np.abs(positions - previous).max()
+            if not tolerance < change < frames.radius_m[0]:
+                break
+        if not change <= tolerance:
+            raise ArithmeticError("the chaser would leave the target too far to be predicted")
+        self._creep, self._creep_rate = creep[::2], rate[::2]
+        #: The largest nonlinear acceleration met; the error of the method is a small part of it.
+        self.nonlinear_mps2 = float(norm(pull).max())
