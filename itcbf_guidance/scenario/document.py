@@ -63,7 +63,7 @@ class _Builder:
         return self._document
 
     def _value(self, event: Any, path: KeyPath) -> Any:
-        self._document.lines.setdefault(path, event.start_mark.line + 1)
+        self._document.lines.setdefault(path, _line(event))
         if len(path) > MAX_DEPTH:
             problem = f"is nested more than {MAX_DEPTH} deep"
             raise _error(event, path[:1], problem, "Check the brackets and the indentation.")
@@ -110,7 +110,7 @@ class _Builder:
                 first = self._document.lines[(*path, key)]
                 problem = f"repeated key, first given on line {first}"
                 raise _error(event, (*path, key), problem, "Keep one of the two.")
-            self._document.lines[(*path, key)] = event.start_mark.line + 1
+            self._document.lines[(*path, key)] = _line(event)
             value = self._value(next(self._events), (*path, key))
             last = next(reversed(own), "")
             if value is None and _DECIMALS.fullmatch(key) and isinstance(own.get(last), str):
@@ -131,8 +131,12 @@ class _Builder:
         return own
 
 
+def _line(event: Any) -> int:
+    return event.start_mark.line + 1
+
+
 def _error(event: Any, path: KeyPath, problem: str, suggestion: str) -> ScenarioError:
-    return ScenarioError(problem, suggestion, path, line=event.start_mark.line + 1)
+    return ScenarioError(problem, suggestion, path, line=_line(event))
 
 
 def _syntax_error(error: yaml.MarkedYAMLError, lines: list[str]) -> ScenarioError:

@@ -11,3 +11,6 @@ MAX_SUBINTERVALS = 1_000
 MAX_ORBITS = 50  # for the duration, the dwell and each horizon
 MAX_RANGE_FRACTION = 0.05  # the chaser's and the goal's range, over the periapsis radius
 MAX_ORBIT_FILE_BYTES = 50_000_000
+MAX_PROPAGATION_S = 86_400.0  # from an OPM's epoch to the scenario's
+MAX_TLE_AGE_DAYS = 30
+MAX_INTERPOLATION_ERROR_M = 1.0  # as estimated, between an OEM's states

@@ -4,11 +4,13 @@ import logging
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from .checks import check
 from .document import parse
 from .limits import MAX_FILE_BYTES
+from .linked import resolve_files
 from .model import Obstacle, Scenario
 from .overrides import apply_override
 from .problems import KeyPath, ScenarioError, shown
@@ -26,46 +28,64 @@ def load_scenario(name_or_path: str | os.PathLike[str], overrides: Sequence[str]
 
     Raises `ScenarioError`, whose message names the file, the line and the key.
     """
-    path = find_scenario(name_or_path)
-    text = read_text(path, MAX_FILE_BYTES)
-    try:
-        document = parse(text)
-        _require_sections(document.data)
-    except ScenarioError as error:
-        raise error.at(str(path), error.line or 1) from None
-    data = {"name": "".join(filter(str.isprintable, path.stem[:100])) or "scenario"} | document.data
-    changed: list[tuple[KeyPath, str]] = []
-    for override in overrides:
-        source = f"{path}, override {shown(override)}"
+    return ScenarioFile(name_or_path, overrides).read()
+
+
+class ScenarioFile:
+    """A file's data with overrides applied, and where each key was written."""
+
+    def __init__(self, name_or_path: str | os.PathLike[str], overrides: Sequence[str] = ()) -> None:
+        self.path = find_scenario(name_or_path)
+        text = read_text(self.path, MAX_FILE_BYTES)
         try:
-            data, key = apply_override(data, override)
+            self._document = parse(text)
+            _require_sections(self._document.data)
         except ScenarioError as error:
-            raise error.at(source) from None
-        changed.append((key, source))
-    try:
-        return scenario_from_dict(data)
-    except ScenarioError as error:
-        for key, source in reversed(changed):
-            if all(a == b for a, b in zip(key, error.path, strict=False)):
+            raise error.at(str(self.path), error.line or 1) from None
+        stem = "".join(filter(str.isprintable, self.path.stem[:100])).strip()
+        self._data = {"name": stem or "scenario"} | self._document.data
+        self._changed: list[tuple[KeyPath, str]] = []
+        for override in overrides:
+            source = f"{self.path}, override {shown(override)}"
+            try:
+                self._data, key = apply_override(self._data, override)
+            except ScenarioError as error:
                 raise error.at(source) from None
-        raise error.at(str(path), document.line_of(error.path)) from None
+            self._changed.append((key, source))
+
+    def read(self) -> Scenario:
+        try:
+            return _build(self._data, self.path.parent)
+        except ScenarioError as error:
+            raise self.placed(error) from None
+
+    def placed(self, error: ScenarioError) -> ScenarioError:
+        """The error, with the override or the line that gave its key."""
+        for key, source in reversed(self._changed):
+            if error.path and all(a == b for a, b in zip(key, error.path, strict=False)):
+                return error.at(source)
+        return error.at(str(self.path), self._document.line_of(error.path) if error.path else None)
 
 
 def scenario_from_dict(data: Mapping[str, Any]) -> Scenario:
     """Check data shaped like a scenario file, and build the scenario. Raises `ScenarioError`."""
     _require_sections(data)
-    sections = dict(data)
-    if read_number(version := sections.pop("format", FORMAT), ("format",)) != FORMAT:
-        advice = f"This version reads `format: {FORMAT}`."
-        raise ScenarioError(f"{shown(version)} is not supported", advice, ("format",))
-    scenario = read_section(Scenario, sections)
-    check(scenario)
-    return replace(scenario, obstacles=tuple(map(_still_if_pinned, scenario.obstacles)))
+    return _build(data, Path())
 
 
 def scenario_to_dict(scenario: Scenario) -> dict[str, Any]:
     """JSON-safe data with the defaults filled in, which `scenario_from_dict` reads back exactly."""
     return {"format": FORMAT, "name": scenario.name} | to_data(scenario)
+
+
+def _build(data: Mapping[str, Any], folder: Path) -> Scenario:
+    sections = dict(data)
+    if read_number(version := sections.pop("format", FORMAT), ("format",)) != FORMAT:
+        advice = f"This version reads `format: {FORMAT}`."
+        raise ScenarioError(f"{shown(version)} is not supported", advice, ("format",))
+    scenario = read_section(Scenario, resolve_files(sections, folder))
+    check(scenario)
+    return replace(scenario, obstacles=tuple(map(_still_if_pinned, scenario.obstacles)))
 
 
 def _require_sections(data: object) -> None:

@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 from ..orbit.arrays import Array
 from ..orbit.elements import state_from_elements
 from ..orbit.gravity import EARTH_J2, EARTH_MU_M3PS2, Gravity
+from .epochs import IsEpoch
 from .limits import MAX_SUBINTERVALS, MAX_TRACKS
 from .quantities import (
     ZERO,
@@ -26,7 +27,7 @@ _ELLIPTIC = Range(at_least=0, below=1, advice="The target's orbit must be an ell
 
 @dataclass(frozen=True)
 class Orbit:
-    """The target's osculating orbit at time 0."""
+    """The target's osculating orbit at time 0. `frame` names the axes of `eci`, for files."""
 
     semi_major_axis_m: Positive
     eccentricity: Annotated[float, _ELLIPTIC] = 0.0
@@ -36,6 +37,7 @@ class Orbit:
     true_anomaly_deg: float = 0.0
     mu_m3ps2: Positive = EARTH_MU_M3PS2
     gravity: Literal["two_body", "j2"] = "two_body"
+    frame: Literal["eme2000", "icrf", "mod", "tod", "teme"] = "eme2000"
 
     @property
     def field(self) -> Gravity:
@@ -206,6 +208,7 @@ class Scenario:
     timing: Timing
     goal: Goal
     name: str = "scenario"
+    epoch: Annotated[str, IsEpoch()] | None = None
     obstacles: Annotated[tuple[Obstacle, ...], Entries(0, MAX_TRACKS)] = ()
     constraints: Constraints = Constraints()
     thruster: Thruster = Thruster()

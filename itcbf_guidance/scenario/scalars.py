@@ -5,6 +5,7 @@ import math
 import numbers
 import re
 from collections.abc import Collection
+from datetime import date
 
 from .limits import MAX_MAGNITUDE, MAX_NAME_LENGTH
 from .problems import KeyPath, ScenarioError, shown
@@ -70,7 +71,7 @@ def read_choice(value: object, choices: Collection[str], path: KeyPath) -> str:
 
 
 def read_name(value: object, path: KeyPath) -> str:
-    if not isinstance(value, str | numbers.Real) or not (text := str(value).strip()):
+    if not isinstance(value, str | numbers.Real | date) or not (text := str(value).strip()):
         raise ScenarioError(f"expected text, found {shown(value)}", "Put it in quotes.", path)
     if len(text) > MAX_NAME_LENGTH or re.search("[\x00-\x1f\x7f-\x9f\ud800-\udfff]", text):
         problem = f"{shown(value)} is not one line of at most {MAX_NAME_LENGTH} characters"

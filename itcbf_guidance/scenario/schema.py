@@ -34,14 +34,19 @@ def read_section(kind: type[Section], data: object, path: KeyPath = ()) -> Secti
     for key in data:
         if key not in fields:
             raise ScenarioError("unknown key", _key_advice(str(key), fields), (*path, str(key)))
-    values = {}
-    for name, (annotation, default) in fields.items():
-        if name in data and not _asks_for_default(data[name], default):
-            values[name] = read_value(annotation, data[name], (*path, name))
-        elif default is dataclasses.MISSING:
-            place = f"under `{key_text(path)}`" if path else "at the top level"
-            raise ScenarioError("required key is missing", f"Add it {place}.", (*path, name))
-    return kind(**values)
+    return kind(**{name: read_key(kind, data, (*path, name)) for name in fields})
+
+
+def read_key(kind: type, data: Mapping[Any, object], path: KeyPath) -> Any:
+    """One field of the dataclass `kind`: the one that `path` ends with."""
+    name = str(path[-1])
+    annotation, default = _fields(kind)[name]
+    if name in data and not _asks_for_default(data[name], default):
+        return read_value(annotation, data[name], path)
+    if default is dataclasses.MISSING:
+        place = f"under `{key_text(path[:-1])}`" if path[:-1] else "at the top level"
+        raise ScenarioError("required key is missing", f"Add it {place}.", path)
+    return default
 
 
 def read_value(annotation: Any, value: object, path: KeyPath) -> Any:

@@ -1,0 +1,262 @@
+"""States from OPM, OEM and TLE files are converted correctly, or refused by name."""
+
+import datetime
+import sys
+
+import numpy as np
+import pytest
+
+from itcbf_guidance.orbit.hill import from_hill
+from itcbf_guidance.orbit.kepler import kepler_flow
+from itcbf_guidance.scenario import (
+    ScenarioError,
+    load_scenario,
+    scenario_from_dict,
+    scenario_to_dict,
+)
+
+ccsds_ndm = pytest.importorskip("ccsds_ndm", reason="needs the ccsds extra")
+
+MU = 3.986004418e14
+EPOCH = "2020-06-01T12:00:00"
+TARGET = np.array([-4706e3, -2918e3, 3933e3, 607.0, -6470.0, -4059.0])
+# Vallado's reduction example: one state at one time, in km, on four sets of axes.
+VALLADO_EPOCH = "2004-04-06T07:51:28.386009"
+VALLADO = {
+    "EME2000": [5102.5096, 6123.01152, 6378.1363, -4.7432196, 0.7905366, 5.53375619],
+    "MOD": [5094.0290167, 6127.8709363, 6380.2478885, -4.746262495, 0.786014149, 5.531791025],
+    "TOD": [5094.5147804, 6127.3664612, 6380.3445327, -4.746088567, 0.786077222, 5.531931288],
+    "TEME": [5094.1801621, 6127.6446595, 6380.3445327, -4.746131487, 0.785818041, 5.531931288],
+}
+# SGP4's first verification case, and its published TEME state 360 minutes on, in km.
+TLE = """\
+1 00005U 58002B   00179.78495062  .00000023  00000-0  28098-4 0  4753
+2 00005  34.2682 348.7242 1859667 331.7664  19.3264 10.82419157413667
+"""
+TLE_EPOCH = "2000-06-28T00:50:19.733568"
+TLE_STATE = [
+    -7154.03120202,
+    -3783.17682504,
+    -3536.19412294,
+    4.741887409,
+    -4.151817765,
+    -2.093935425,
+]
+
+
+def heading(kind, centre="EARTH", frame="EME2000", system="UTC"):
+    return (
+        f"CCSDS_{kind}_VERS = 2.0\nCREATION_DATE = {EPOCH}\nORIGINATOR = TEST\n"
+        + ("META_START\n" if kind == "OEM" else "")
+        + f"OBJECT_NAME = A\nOBJECT_ID = B\nCENTER_NAME = {centre}\n"
+        f"REF_FRAME = {frame}\nTIME_SYSTEM = {system}\n"
+    )
+
+
+def opm(state=TARGET, epoch=EPOCH, **metadata):
+    values = zip(["X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT"], np.divide(state, 1000), strict=True)
+    rows = "".join(f"{key} = {value:.15f}\n" for key, value in values)
+    return heading("OPM", **metadata) + f"EPOCH = {epoch}\n{rows}"
+
+
+def oem(times_s, states):
+    start = datetime.datetime.fromisoformat(EPOCH)
+    labels = [(start + datetime.timedelta(seconds=float(t))).isoformat() for t in times_s]
+    rows = [" ".join([t, *map(str, s / 1000)]) for t, s in zip(labels, states, strict=True)]
+    span = f"START_TIME = {labels[0]}\nSTOP_TIME = {labels[-1]}\nMETA_STOP\n"
+    return heading("OEM") + span + "\n".join(rows) + "\n"
+
+
+def as_xml(text):
+    return ccsds_ndm.from_str(text).to_str("xml")
+
+
+@pytest.fixture
+def load(tmp_path):
+    """Loads a scenario whose bodies come from files beside it, with this text in them."""
+
+    def written(orbit, chaser=None, obstacle=None, epoch=EPOCH, extra="", encoding="utf-8"):
+        for name, text in (("orbit", orbit), ("chaser", chaser), ("obstacle", obstacle)):
+            (tmp_path / f"{name}.txt").write_text(text or "", encoding)
+        (tmp_path / "mine.yaml").write_text(
+            f"orbit: {{file: orbit.txt, {extra}}}\nepoch: {epoch}\n"
+            + f"chaser: {{{'file: chaser.txt' if chaser else 'position_m: [0, -100, 0]'}}}\n"
+            + ("obstacles: [{name: a, radius_m: 5, file: obstacle.txt}]\n" if obstacle else "")
+            + "timing: {sample_period_s: 1, dwell_time_s: 9, duration_s: 900}\n"
+            "goal: {position_tolerance_m: 1, speed_tolerance_mps: 0.1}\n"
+        )
+        return load_scenario(tmp_path / "mine.yaml")
+
+    return written
+
+
+def hill_state(body):
+    return np.array([*body.position_m, *body.velocity_mps])
+
+
+def assert_close(state, expected, metres=1e-5):
+    np.testing.assert_allclose(state[:3], expected[:3], rtol=0, atol=metres)
+    np.testing.assert_allclose(state[3:], expected[3:], rtol=0, atol=metres / 100)
+
+
+@pytest.mark.parametrize(("form", "encoding"), [(str, "utf-8"), (str, "utf-16"), (as_xml, "utf-8")])
+def test_three_bodies_from_files_become_plain_numbers(form, encoding, load):
+    chaser, obstacle = np.array([10, -900, 30, 0.1, 0.2, -0.3]), np.array([0, -400, 0, 0, 0, 1.0])
+    times_s = np.arange(-400, 900, 240)
+    path = kepler_flow(MU, TARGET + from_hill(TARGET, obstacle), times_s)
+    files = opm(), opm(TARGET + from_hill(TARGET, chaser)), oem(times_s, path)
+    scenario = load(*map(form, files), encoding=encoding)
+    assert_close(scenario.orbit.target_state(), TARGET)
+    assert_close(hill_state(scenario.chaser), chaser)
+    assert_close(hill_state(scenario.obstacles[0]), obstacle)
+    assert "file" not in str(scenario_to_dict(scenario))
+    assert scenario_from_dict(scenario_to_dict(scenario)) == scenario
+
+
+@pytest.mark.parametrize("velocity", [(0, 1, 0), (0, -1, 0), (0, 0, 1), (0.3, 1.2, 0)])
+def test_circular_equatorial_and_retrograde_states_are_exact(velocity, load):
+    state = np.array([9e6, 0, 0, *np.multiply(velocity, np.sqrt(MU / 9e6))])
+    assert_close(load(opm(state)).orbit.target_state(), state)
+
+
+@pytest.mark.parametrize("frame", ["MOD", "TOD", "TEME"])
+def test_frames_of_date_agree_with_a_textbook(frame, load):
+    files = (opm(np.multiply(VALLADO[f], 1000), VALLADO_EPOCH, frame=f) for f in ("EME2000", frame))
+    assert_close(hill_state(load(*files, epoch=VALLADO_EPOCH).chaser), np.zeros(6), metres=0.02)
+
+
+def test_with_j2_the_axes_are_turned_to_the_true_pole(load):
+    file = opm(np.multiply(VALLADO["EME2000"], 1000), VALLADO_EPOCH)
+    orbit = load(file, epoch=VALLADO_EPOCH, extra="gravity: j2").orbit
+    assert orbit.frame == "tod"
+    assert_close(orbit.target_state(), np.multiply(VALLADO["TOD"], 1000), metres=0.02)
+
+
+def test_icrf_differs_from_eme2000_by_the_frame_bias(load):
+    # The pole of EME2000 is at ξ = -16.617 mas, η = -6.819 mas on the ICRF's axes.
+    x, y = np.radians(np.array([-16.617, -6.819]) / 3.6e6) * 7e6
+    files = opm([0, 0, 7e6, 7600, 0, 0]), opm([x, y, 7e6, 7600, 0, 0], frame="GCRF")
+    assert np.linalg.norm(load(*files).chaser.position_m) < 1e-3
+
+
+@pytest.mark.parametrize(
+    ("system", "same_instant", "metres"),
+    [
+        ("UTC", "2020-153T12:00:00Z", 1e-5),
+        ("TAI", "2020-06-01T12:00:37", 1e-5),
+        ("GPS", "2020-06-01T12:00:18", 1e-5),
+        ("TT", "2020-06-01T12:01:09.184", 1e-5),
+        ("TDB", "2020-06-01T12:01:09.18488", 0.5),  # 1.657 ms × the sine of the Earth's anomaly
+    ],
+)
+def test_time_systems(system, same_instant, metres, load):
+    scenario = load(opm(), opm(epoch=same_instant, system=system))
+    assert_close(hill_state(scenario.chaser), np.zeros(6), metres)
+
+
+def test_an_opm_is_flown_to_the_epoch_across_a_leap_second(load):
+    scenario = load(opm(epoch="2016-12-31T23:59:00"), epoch="2017-01-01T00:01:00 UTC")
+    assert_close(scenario.orbit.target_state(), kepler_flow(MU, TARGET, 121.0))
+
+
+def test_an_opm_is_flown_with_j2_when_the_scenario_has_it(load):
+    file, later = opm(frame="TOD"), "2020-06-01T12:00:20"
+    orbit = load(file, epoch=later, extra="gravity: j2").orbit
+    extra = orbit.field.acceleration(TARGET[:3]) + MU * TARGET[:3] / np.linalg.norm(TARGET[:3]) ** 3
+    drift = orbit.target_state() - kepler_flow(MU, TARGET, 20.0)
+    np.testing.assert_allclose(drift[:3], extra * 20**2 / 2, atol=0.06)
+
+
+def test_a_tle_gives_sgp4s_published_state(load):
+    orbit = load("VANGUARD 1\n" + TLE, epoch=TLE_EPOCH).orbit
+    assert orbit.frame == "teme"
+    assert_close(orbit.target_state(), np.multiply(TLE_STATE, 1000), metres=0.01)
+
+
+def test_the_centre_gives_mu(load):
+    lunar = [2e6, 0, 0, 0, 1570, 0]
+    assert load(opm(lunar, centre="Moon")).orbit.mu_m3ps2 == pytest.approx(4.9028e12)
+    eros = load(opm([5e4, 0, 0, 0, 3, 0], centre="EROS"), extra="mu_m3ps2: 4.5e5")
+    assert eros.orbit.semi_major_axis_m == pytest.approx(5e4)
+
+
+BURN = (
+    "MASS = 9\nMAN_EPOCH_IGNITION = 2020-06-01T11:59:00\nMAN_DURATION = 1\nMAN_DELTA_MASS = -1\n"
+    "MAN_REF_FRAME = RTN\nMAN_DV_1 = 0.001\nMAN_DV_2 = 0\nMAN_DV_3 = 0\n"
+)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "hint"),
+    [
+        ({"orbit": opm(frame="ITRF2014")}, "'ITRF2014' is Earth-fixed"),
+        ({"chaser": opm(frame="RTN")}, "chaser.file: .*'RTN' is not supported"),
+        ({"orbit": opm(frame="TOD", centre="MARS")}, "'TOD' is not supported about MARS"),
+        ({"orbit": opm(system="MET")}, "'MET' is not supported"),
+        ({"orbit": opm(centre="EARTH BARYCENTER")}, "'EARTH BARYCENTER' is not a body"),
+        ({"orbit": opm(centre="EROS")}, "EROS .* orbit.mu_m3ps2"),
+        ({"obstacle": opm(centre="MOON")}, r"obstacles\[0\].file: .*centre is MOON"),
+        ({"extra": "mu_m3ps2: 4.9028e12"}, "centre is EARTH, and the scenario's is MOON"),
+        ({"extra": "eccentricity: 0"}, "orbit.eccentricity: `file` gives this too"),
+        ({"orbit": opm(TARGET * 1000)}, "not an ellipse .* km"),
+        ({"orbit": opm(TARGET / 1000)}, "inside EARTH"),
+        ({"orbit": opm().replace("\nY =", " [m]\nY =")}, "'m'.* km"),
+        ({"orbit": opm().replace("-4.059", "-4,059")}, "line 15: a number has a comma"),
+        ({"orbit": opm().replace("Y =", "X = 1\nY =")}, "X is given 2 times"),
+        ({"orbit": opm(epoch="2020-06-01T11:58:00") + BURN}, "manoeuvre at 2020-06-01T11:59"),
+        ({"epoch": "2020-06-03T12:00:00"}, "48.0 h"),
+        ({"epoch": "2020-06-01T23:59:60"}, "epoch: .*no leap second"),
+        ({"epoch": ""}, f"`epoch: {EPOCH} UTC`"),
+        ({"orbit": oem([5, 6], [TARGET] * 2)}, "covers 2020-06-01T12:00:05 to 2020-06-01T12:00:06"),
+        ({"orbit": oem([-60, 60], [TARGET] * 2)}, "too sparse or rough"),
+        ({"orbit": oem([-9, 5, 5, 9], [TARGET] * 4)}, "do not increase"),
+        ({"orbit": "hello"}, "not a valid OPM, OEM or TLE"),
+        ({"orbit": TLE}, "days from the epoch"),
+        ({"orbit": TLE * 2}, "4 TLE lines"),
+        ({"orbit": TLE.replace("34.2682", "35.2682")}, "checksum"),
+        ({"orbit": TLE.replace("  ", " ")}, "columns"),
+        ({"chaser": TLE}, "only the target"),
+    ],
+)
+def test_what_cannot_be_converted_is_refused_by_name(arguments, hint, load):
+    with pytest.raises(ScenarioError, match=rf"mine.yaml, line \d: .*{hint}"):
+        load(**{"orbit": opm()} | arguments)
+
+
+def test_without_the_extra_the_message_says_what_to_install(load, monkeypatch):
+    monkeypatch.setitem(sys.modules, "sgp4", None)
+    with pytest.raises(ScenarioError, match=r"`ccsds` extra.*pip install sgp4"):
+        load(opm())
+
+
+def test_a_public_oem_interpolates_to_a_row_that_was_left_out(shared, load):
+    text = (shared / "ccsds" / "oem_LEO_60s.oem").read_text()
+    (row,) = (line for line in text.splitlines(True) if line.startswith("2020-06-01T12:20:00"))
+    orbit = load(text.replace(row, ""), epoch="2020-06-01T12:20:00").orbit
+    assert orbit.frame == "icrf"
+    assert_close(orbit.target_state(), np.array(row.split()[1:], float) * 1000, metres=0.01)
+
+
+@pytest.mark.parametrize(
+    ("name", "epoch", "hint"),
+    [
+        ("opm_OPMExample1.txt", "1998-12-18T14:28:15.1172", "'ITRF2000' is Earth-fixed"),
+        ("oem_OEMExample1.txt", "1996-12-18T12:01:00.331", "It covers 1996-12-18T12:10"),
+        ("oem_OEMExample3.txt", "1996-12-18T12:01:00.331", "inside MARS"),
+        ("oem_OEMExample3.xml", "1996-12-18T12:01:00.331", "no states at"),
+    ],
+)
+def test_public_files_that_cannot_be_flown(name, epoch, hint, shared, load):
+    with pytest.raises(ScenarioError, match=hint):
+        load((shared / "ccsds" / name).read_text(), epoch=epoch)
+
+
+def test_a_public_opm_with_its_own_frame_epoch(shared, load):
+    text = (shared / "ccsds" / "opm_OPMExample3.xml").read_text()
+    position = load(text, epoch="1996-12-18T14:28:15.1172").orbit.target_state()[:3]
+    written = np.array([6503514, 1239647, -717490])
+    assert np.linalg.norm(position) == pytest.approx(np.linalg.norm(written), abs=1e-3)
+    # Two years of precession, at about 50 arcseconds a year, lie between the two sets of axes.
+    assert np.linalg.norm(position - written) == pytest.approx(
+        6.66e6 * np.radians(100 / 3600), rel=0.1
+    )
