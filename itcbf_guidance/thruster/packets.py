@@ -166,7 +166,7 @@ class Framing:
                 return Report(fields[0], Result(fields[1]), on_times)
         except (struct.error, ValueError):
             return None
-        return cls(*fields, on_times) if cls is Fire else cls(*fields)
+        return cls(*fields, *([on_times] if cls is Fire else []))
 
     @property
     def _order(self) -> str:
