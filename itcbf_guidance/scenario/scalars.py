@@ -58,7 +58,9 @@ def read_switch(value: object, path: KeyPath) -> bool:
     text = str(value).strip().lower() if isinstance(value, str | numbers.Integral) else ""
     switch = {**_SWITCHES, "1": True, "0": False}.get(text)
     if switch is None:
-        raise ScenarioError(f"{shown(value)} is not a switch", "Write true or false.", path)
+        raise ScenarioError(
+            f"expected a switch, found {shown(value)}", "Write true or false.", path
+        )
     return switch
 
 
@@ -66,7 +68,9 @@ def read_choice(value: object, choices: Collection[str], path: KeyPath) -> str:
     """One of `choices`, in any letter case."""
     text = re.sub("[- ]", "_", value.strip().lower()) if isinstance(value, str) else ""
     if text not in choices:
-        raise ScenarioError(f"{shown(value)} is not a choice", suggest(text, choices), path)
+        raise ScenarioError(
+            f"expected a choice, found {shown(value)}", suggest(text, choices), path
+        )
     return text
 
 

@@ -1,6 +1,7 @@
 """A user's file as text, whatever saved it."""
 
 import codecs
+import logging
 import re
 from pathlib import Path
 
@@ -13,6 +14,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_GUESSED = "%s, line %d: not UTF-8, so read as Windows-1252. Save it as UTF-8 if that is wrong."
 _CONTROL = re.compile("[\x00-\x08\x0b\x0e-\x1f\x7f]")
 # Word processors and web pages leave these where a person sees a space, or nothing.
 _LOOKALIKES = {
@@ -32,7 +34,7 @@ def read_text(path: Path, max_bytes: int) -> str:
     if len(raw) > max_bytes:
         problem = f"is too large: the limit is {max_bytes / 1e6:g} MB"
         raise ScenarioError(problem, "Check that it is the right file.").at(str(path))
-    text = re.sub("\r+\n|\r", "\n", _decode(raw)).translate(_LOOKALIKES).rstrip("\x1a")
+    text = re.sub("\r+\n|\r", "\n", _decode(raw, path)).translate(_LOOKALIKES).rstrip("\x1a")
     if control := _CONTROL.search(text):
         problem = f"is not plain text: it holds the character {control.group()!a}"
         line = text.count("\n", 0, control.start()) + 1
@@ -40,18 +42,19 @@ def read_text(path: Path, max_bytes: int) -> str:
     return text
 
 
-def _decode(raw: bytes) -> str:
+def _decode(raw: bytes, path: Path) -> str:
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
             return raw.decode(encoding, "replace")
     if 0 in raw[:2]:  # UTF-16 with no mark: the first character is ASCII
         return raw.decode("utf-16-le" if raw[0] else "utf-16-be", "replace")
     # Line by line, since a Windows-1252 comment may have been pasted into a UTF-8 file.
-    return "".join(map(_decode_line, raw.removeprefix(codecs.BOM_UTF8).splitlines(keepends=True)))
-
-
-def _decode_line(raw: bytes) -> str:
-    try:
-        return raw.decode("utf-8")
-    except UnicodeDecodeError:
-        return raw.decode("cp1252", "replace")
+    lines = []
+    for number, line in enumerate(raw.removeprefix(codecs.BOM_UTF8).splitlines(True), 1):
+        try:
+            lines.append(line.decode("utf-8"))
+        except UnicodeDecodeError:
+            lines.append(line.decode("cp1252", "replace"))
+            if not re.split("#|COMMENT", lines[-1])[0].isascii():
+                logging.getLogger(__name__).warning(_GUESSED, path, number)
+    return "".join(lines)

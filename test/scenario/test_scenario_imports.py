@@ -256,7 +256,5 @@ def test_a_public_opm_with_its_own_frame_epoch(shared, load):
     position = load(text, epoch="1996-12-18T14:28:15.1172").orbit.target_state()[:3]
     written = np.array([6503514, 1239647, -717490])
     assert np.linalg.norm(position) == pytest.approx(np.linalg.norm(written), abs=1e-3)
-    # Two years of precession, at about 50 arcseconds a year, lie between the two sets of axes.
-    assert np.linalg.norm(position - written) == pytest.approx(
-        6.66e6 * np.radians(100 / 3600), rel=0.1
-    )
+    # Two years' precession, 100″, is 3.2 km here. Nutation, 17″ at each date, is 1.1 km at most.
+    assert np.linalg.norm(position - written) == pytest.approx(3200, abs=1100)

@@ -70,6 +70,13 @@ def test_encodings_and_line_ends(mark, encoding, newline, load):
     assert load((mark + text.replace("\n", newline)).encode(encoding)) == expected
 
 
+def test_a_guessed_code_page_is_reported_only_outside_comments(load, caplog):
+    load(("# 10°\n" + STATION).encode("cp1252"))
+    assert not caplog.text
+    load(STATION.replace("visitor", "Союз").encode("cp1251"))
+    assert "line 8: not UTF-8" in caplog.text
+
+
 @pytest.mark.parametrize(
     ("clean", "typed"),
     [
