@@ -1,0 +1,78 @@
+"""What a terminal shows of a run: a progress bar while it flies, and a summary after."""
+
+import os
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..scenario.model import Scenario
+from .record import Run, margin_unit
+
+if TYPE_CHECKING:
+    from tqdm import tqdm
+
+_MOST_LINES = 6
+_UNITS = {"m": "m", "mps": "m/s"}
+
+
+def progress_bar(scenario: Scenario) -> "tqdm":
+    """A bar on standard error, counted in simulated seconds up to the deadline."""
+    from tqdm import tqdm
+
+    return tqdm(
+        total=scenario.timing.duration_s,
+        desc=printable(scenario.name),
+        bar_format="{l_bar}{bar}| {n:.0f}/{total_fmt} s [{elapsed}]",
+        mininterval=0.1 if os.isatty(2) else 10.0,
+        maxinterval=60.0,
+        dynamic_ncols=True,
+    )
+
+
+def print_summary(run: Run, folder: Path | None) -> int:
+    """Print the verdict and the main figures. Returns the exit status that the outcome earns."""
+    verdict = run.outcome.upper() + ("" if run.complete else " (INCOMPLETE)")
+    solve_s = max((row.solve_time_s for row in run.decisions), default=0.0)
+    tightest = sorted(run.margins.items(), key=lambda item: item[1])[:_MOST_LINES]
+    sections = {
+        "VIOLATED": [f"{_amount(v.name, v.margin)}, from {v.time_s:g} s" for v in run.violations],
+        "UNCERTIFIED": [f"{run.uncertified_decisions} decisions"] * bool(run.uncertified_decisions),
+        "fuel": [f"{run.total_delta_v_mps:.4f} m/s in {len(run.impulses)} burns"],
+        "least margins": [_amount(name, margin) for name, margin in tightest],
+        "longest solve": [f"{1e3 * solve_s:.1f} ms"] * bool(solve_s),
+        "alerts": [f"{alert.time_s:g} s: {alert.text}" for alert in run.alerts],
+    }
+    if folder is not None:
+        sections |= {"record": [str(folder)], "to see it": [report_command(folder)]}
+    print(printable(f"{run.scenario.name}: {verdict} at {run.end_time_s:g} s, {run.end_reason}"))
+    print_sections(sections)
+    return 0 if run.outcome == "arrived" else 1
+
+
+def print_sections(sections: dict[str, list[str]]) -> None:
+    """Print labelled lines, the first few of each section."""
+    for label, lines in sections.items():
+        shown = lines[:_MOST_LINES]
+        if len(lines) > len(shown):
+            shown.append(f"and {len(lines) - len(shown)} more")
+        for number, line in enumerate(shown):
+            print(f"  {'' if number else label:<14} {printable(line)}", flush=True)
+
+
+def report_command(folder: Path) -> str:
+    return shlex.join(["itcbf", "report", path_argument(folder)])
+
+
+def path_argument(path: Path) -> str:
+    """A path as a command's argument, which cannot be taken for a flag."""
+    text = str(path)
+    return os.path.join(os.curdir, text) if text.startswith("-") else text
+
+
+def printable(text: str) -> str:
+    """`text` with no character that a terminal would act on."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+
+
+def _amount(name: str, margin: float) -> str:
+    return f"{name}: {margin:.5g} {_UNITS[margin_unit(name)]}"

@@ -1,0 +1,128 @@
+"""The plant's own integrator: Chebyshev collocation of r'' = g(r), by Picard iteration.
+
+One step covers a fixed fraction of the quickest body's time scale, and leaves a polynomial that
+gives the state at any time within it to near round-off. No part of it is shared with guidance.
+"""
+
+import bisect
+import math
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from ..orbit.arrays import Array, norm
+from ..orbit.hill import hill_frame
+from ..scenario.model import Orbit
+
+_DEGREE = 14
+_STEP_FRACTION = 0.3
+# Sweep k leaves a relative error near (2·fraction²)^k / (2k)!, which is 2e-17 at the last.
+_SWEEPS = 7
+# By this sweep the target's axes, on which the push is given, are good to 1e-7 rad.
+_PUSH_SWEEP = 3
+# A body that plunges within this fraction of the target's periapsis radius is far inside the
+# planet. It feels the gravity of that depth, so that the singularity cannot stall the run.
+_CORE_FRACTION = 0.05
+
+_ORDERS = np.arange(_DEGREE + 1)
+_NODES = -np.cos(np.pi * _ORDERS / _DEGREE)
+_FRACTIONS = (_NODES + 1) / 2
+_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE))
+# From values at the nodes to their first and second integrals there, over a step of length 1.
+_ONCE, _TWICE = (
+    chebyshev.chebval(_NODES, chebyshev.chebint(_TO_SERIES, times, lbnd=-1, scl=0.5)).T
+    for times in (1, 2)
+)
+
+
+class Flow:
+    """Bodies in flight from `start_s`, integrated as far as they are asked about.
+
+    Row 0 of `bodies` (n, 6) is the target's inertial state, and the others are offsets from it.
+    Those others also feel `push_mps2`, on the Hill axes, and `thrust_mps2`, on inertial axes.
+    A flow under thrust ends at `end_s`.
+    """
+
+    def __init__(
+        self,
+        orbit: Orbit,
+        start_s: float,
+        bodies: Array,
+        push_mps2: Array | None = None,
+        thrust_mps2: Array | None = None,
+        end_s: float = math.inf,
+    ) -> None:
+        self.start_s, self.end_s = start_s, end_s
+        self._gravity, self._push, self._thrust = orbit.field, push_mps2, thrust_mps2
+        self._core_m = _CORE_FRACTION * orbit.semi_major_axis_m * (1 - orbit.eccentricity)
+        self._edges_s = [start_s]
+        self._series: list[Array] = []
+        self._newest = bodies
+
+    def states(self, times_s: Array) -> Array:
+        """The bodies (times, n, 6) at increasing times."""
+        edges = self._edges_s
+        while not self._series or edges[-1] < min(times_s[-1], self.end_s):
+            self._step()
+        first = max(bisect.bisect_right(edges, times_s[0], hi=len(edges) - 1) - 1, 0)
+        states = np.empty((len(times_s), self._newest.size))
+        begin = 0
+        for step in range(first, len(self._series)):
+            newest = step == len(self._series) - 1
+            end = len(times_s) if newest else int(times_s.searchsorted(edges[step + 1]))
+            x = (times_s[begin:end] - edges[step]) * (2 / (edges[step + 1] - edges[step])) - 1
+            basis = np.cos(np.arccos(np.minimum(np.maximum(x, -1), 1))[:, None] * _ORDERS)
+            states[begin:end] = basis @ self._series[step]
+            if (begin := end) == len(times_s):
+                break
+        return states.reshape(len(times_s), -1, 6)
+
+    def state(self, time_s: float) -> Array:
+        """The bodies (n, 6) at one time."""
+        return self.states(np.array([time_s]))[0]
+
+    def forget(self, before_s: float) -> None:
+        """Drop the steps that end before `before_s`."""
+        stale = max(bisect.bisect_left(self._edges_s, before_s, hi=len(self._series)) - 1, 0)
+        del self._edges_s[:stale], self._series[:stale]
+
+    def _step(self) -> None:
+        start, start_s = self._newest, self._edges_s[-1]
+        inertial = _with_target(start)
+        radius = np.maximum(norm(inertial[:, :3]), self._core_m)
+        speed = np.maximum(norm(inertial[:, 3:]), np.sqrt(self._gravity.mu_m3ps2 / radius))
+        end_s = min(start_s + _STEP_FRACTION * float((radius / speed).min()), self.end_s)
+        step_s, plunging = end_s - start_s, radius.min() < 2 * self._core_m
+
+        def integral(matrix: Array, values: Array) -> Array:
+            return (matrix @ values.reshape(len(matrix), -1)).reshape(values.shape)
+
+        once, twice = step_s * _ONCE, step_s**2 * _TWICE
+        straight = start[:, :3] + (step_s * _FRACTIONS)[:, None, None] * start[:, 3:]
+        position, acceleration = straight, np.zeros_like(straight)
+        forcing = np.zeros(3) if self._thrust is None else self._thrust
+        for sweep in range(_SWEEPS):
+            if sweep == _PUSH_SWEEP and self._push is not None:
+                velocity = start[0, 3:] + once @ acceleration[:, 0]
+                axes, _ = hill_frame(np.concatenate([position[:, 0], velocity], axis=1))
+                forcing = forcing + (self._push @ axes)[:, None]
+            where = _with_target(position)
+            if plunging:
+                where *= np.maximum(self._core_m / np.maximum(norm(where), 1e-9), 1)[..., None]
+            acceleration = self._gravity.acceleration(where)
+            acceleration[:, 1:] += forcing - acceleration[:, :1]
+            position = straight + integral(twice, acceleration)
+        states = np.concatenate([position, start[:, 3:] + integral(once, acceleration)], axis=2)
+        # Expanding the change, not the state, keeps round-off in proportion to the change.
+        series = _TO_SERIES @ (states - start).reshape(len(states), -1)
+        series[0] += start.ravel()
+        self._series.append(series)
+        self._edges_s.append(end_s)
+        self._newest = states[-1]
+
+
+def _with_target(bodies: Array) -> Array:
+    """Inertial values (..., n, k), from the target's and the offsets from it."""
+    inertial = bodies + bodies[..., :1, :]
+    inertial[..., 0, :] = bodies[..., 0, :]
+    return inertial
