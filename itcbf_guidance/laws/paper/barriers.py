@@ -1,0 +1,65 @@
+"""The constraints κ ≤ 0, their barriers h = κ + γκ̇, and the bound ψ_h.
+
+Everything is on inertial axes. An *offset* is a state (..., 6) less the target's.
+"""
+
+import numpy as np
+
+from ...orbit.arrays import Array, dot, norm
+from ...orbit.gravity import Gravity
+from ...orbit.hill import hill_frame
+
+#: γ in h.
+GAMMA_S = 1.0
+
+
+def obstacle_kappa(separation: Array, radius_m: Array | float) -> tuple[Array, Array]:
+    """κ = ρ − |d| and κ̇, for the chaser's state less a sphere's: equation 15a."""
+    position = separation[..., :3]
+    # At the centre itself, κ̇ = 0 is still an upper bound: the chaser can only leave.
+    distance = np.maximum(norm(position), 1e-150)
+    return radius_m - distance, -dot(position, separation[..., 3:]) / distance
+
+
+def behind_kappa(offset: Array, target: Array, pull: Array | None) -> tuple[Array, Array]:
+    """κ₅, the distance ahead of the target along its velocity, and κ̇₅.
+
+    `pull` is the target's acceleration, which turns that direction. None leaves the turning out
+    of κ̇₅, as the authors do.
+    """
+    speed = norm(target[..., 3:])[..., None]
+    heading = target[..., 3:] / speed
+    kappa, rate = dot(offset[..., :3], heading), dot(offset[..., 3:], heading)
+    if pull is None:
+        return kappa, rate
+    turning = (pull - dot(pull, heading)[..., None] * heading) / speed
+    return kappa, rate + dot(offset[..., :3], turning)
+
+
+def pinned_offsets(gravity: Gravity, target: Array, positions_m: Array) -> Array:
+    """Offsets (t, n, 6) of Hill-fixed points (n, 3), for target states (t, 6).
+
+    The velocity is the true one, with the roll of the frame that J2 causes.
+    """
+    axes, rate = hill_frame(target)
+    x, y, z = axes[:, 0], axes[:, 1], axes[:, 2]
+    turning = np.zeros_like(axes)
+    turning[:, 0], turning[:, 1] = rate[:, None] * y, -rate[:, None] * x
+    if gravity.j2:
+        roll = dot(gravity.acceleration(target[:, :3]), z) / (rate * norm(target[:, :3]))
+        turning[:, 1] += roll[:, None] * z
+        turning[:, 2] = -roll[:, None] * y
+    return positions_m @ np.concatenate([axes, turning], axis=-1)
+
+
+def barrier(kappa: Array, rate: Array) -> Array:
+    """h: equation 15b."""
+    return kappa + GAMMA_S * rate
+
+
+def psi_h(kappa: Array, rate: Array, curvature_bound: Array | float, span_s: float) -> Array:
+    """The second term of equation 15c: ψ_h is the greater of this and h itself.
+
+    `curvature_bound` is κ̈_max over the span.
+    """
+    return kappa + (GAMMA_S + span_s) * rate + (span_s / 2 + GAMMA_S) * span_s * curvature_bound

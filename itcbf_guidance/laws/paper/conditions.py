@@ -1,0 +1,94 @@
+"""The conditions on a coast or a burn: Theorem 1 for safety, and Corollary 1 for stability."""
+
+import math
+
+import numpy as np
+
+from ...orbit.arrays import Array, norm
+from ...scenario.model import Scenario
+from .bounds import DerivedBounds, PublishedBounds
+from .encounter import Encounter, Flight
+from .lyapunov import Lyapunov
+
+#: γ₁: the rate at which V must fall along a flow, as a part of itself.
+FLOW_RATE_PER_S = -0.002
+#: γ₂: the most of V that a jump may leave.
+JUMP_FACTOR = 1 - 2e-5
+NO_IMPULSE = np.zeros((1, 3))
+
+
+class Conditions:
+    """What must be at or below zero after a burn, for ΔT, or else for a coast of Δt.
+
+    An `overdue` burn is one that the maximum dwell time forces. With `standoff_mps`, every barrier
+    is raised by that speed times the span, to leave room for errors that the paper's model lacks.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        lyapunov: Lyapunov,
+        encounter: Encounter,
+        burning: bool,
+        overdue: bool = False,
+        standoff_mps: float = 0.0,
+    ) -> None:
+        settings, timing = scenario.guidance, scenario.timing
+        self.encounter, self.overdue, self._lyapunov = encounter, overdue, lyapunov
+        self.span_s = span_s = timing.dwell_time_s if burning else timing.sample_period_s
+        self.value = float(lyapunov.value(encounter.error))
+        self.bounds: PublishedBounds | DerivedBounds = (
+            PublishedBounds(lyapunov, self.value, span_s, burning)
+            if settings.bounds == "published"
+            else DerivedBounds(lyapunov, span_s)
+        )
+        self._one_step = settings.stability == "one_step"
+        self._jump_must_shrink = burning and (overdue or not self._one_step)
+        self._behind_target = scenario.constraints.behind_target
+        self._standoff_mps = standoff_mps
+        self._harmless_mps = encounter.harmless_impulse_mps(span_s) - standoff_mps
+
+        pieces = settings.subintervals if burning else 1
+        stability_pieces = 0 if self._one_step else self.bounds.stability_pieces
+        self._safety_nodes, self._stability_nodes = slice(0, pieces), slice(pieces + 1, None)
+        parts = [j / pieces for j in range(pieces + 1)]
+        parts += [j / stability_pieces for j in range(stability_pieces)]
+        #: The times of the nodes: those of ψ*_h and the span's end, then those of ψ*_v.
+        self.times_s = span_s * np.array(parts)
+
+    def hold(self, impulse_mps: Array = NO_IMPULSE) -> tuple[bool, bool]:
+        """Whether the stability conditions hold with no slack, and whether Theorem 1's does."""
+        stability, safety = self.evaluate(impulse_mps.reshape(1, 3))
+        return bool((stability <= 0).all()), bool((safety <= 0).all())
+
+    def evaluate(self, impulses_mps: Array) -> tuple[Array, Array]:
+        """Stability terms and safety terms (m, k), for Hill impulses (k, 3).
+
+        Obstacles that none of these impulses can reach have no terms.
+        """
+        kept = np.flatnonzero(self._harmless_mps <= norm(impulses_mps).max())
+        return self.terms(Flight(self.encounter, impulses_mps, kept, self.times_s))
+
+    def terms(self, flight: Flight) -> tuple[Array, Array]:
+        """The same, for a flight to `times_s`."""
+        stability = self._stability(flight)
+        barriers = self.bounds.psi_h(flight, self._safety_nodes, self._behind_target)
+        safety = np.concatenate([stability[:0], *barriers])
+        return stability, safety + self._standoff_mps * self.span_s
+
+    def _stability(self, flight: Flight) -> Array:
+        if self._one_step:
+            # Equations 14a and 14b, with the decrease that γ₁ gives over the span.
+            allowed = math.exp(FLOW_RATE_PER_S * self.span_s) * self.value
+            terms = self._value_at(flight, self._safety_nodes.stop) - allowed
+        else:
+            # Equations 14c and 14d.
+            terms = self.bounds.psi_v(flight, self._stability_nodes) - FLOW_RATE_PER_S * self.value
+        if not self._jump_must_shrink:
+            return terms
+        # Equation 14e.
+        return np.concatenate([terms, self._value_at(flight, 0) - JUMP_FACTOR * self.value])
+
+    def _value_at(self, flight: Flight, node: int) -> Array:
+        states = flight.states[node : node + 1]
+        return self._lyapunov.value(states[:, flight.chasers] - states[:, 1:2])

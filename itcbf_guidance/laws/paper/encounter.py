@@ -1,0 +1,126 @@
+"""The bodies at one instant, and their flight after each of several trial impulses."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...orbit.arrays import Array, apply, dot, norm
+from ...orbit.bodies import fly_offsets
+from ...orbit.gravity import Gravity
+from ...orbit.hill import offset_matrix
+from ...orbit.kepler import kepler_flow
+from .barriers import GAMMA_S, pinned_offsets
+from .envelope import Envelope, growth, stiffness
+
+_PLANE_TOLERANCE = np.array([1e-6, 1e-9])
+# Obstacles are dropped only while everything stays within this part of the target's radius.
+_NEIGHBOURHOOD = 0.1
+# They are kept until the bound shows twice the room needed, which the published ψ_h's fitted
+# margins do not use up.
+_SPARE_ROOM = 2.0
+_PER_METRE, _PER_SPEED = np.eye(2)
+
+
+@dataclass(frozen=True, eq=False)
+class Encounter:
+    """The target's inertial state, and Hill states about it. Obstacles are rows of (n, 6)."""
+
+    gravity: Gravity
+    target: Array
+    chaser: Array
+    goal_m: Array
+    obstacles: Array
+    radius_m: Array
+    pinned: Array
+
+    @cached_property
+    def _to_offset(self) -> Array:
+        return offset_matrix(self.target).T
+
+    @cached_property
+    def offsets(self) -> Array:
+        """Inertial offsets (3 + n, 6) of the target, the goal, the chaser and the obstacles."""
+        hill = np.zeros((3 + len(self.obstacles), 6))
+        hill[1, :3], hill[2], hill[3:] = self.goal_m, self.chaser, self.obstacles
+        return hill @ self._to_offset
+
+    @property
+    def axes(self) -> Array:
+        """The inertial-to-Hill rotation."""
+        return self._to_offset[:3, :3]
+
+    @property
+    def error(self) -> Array:
+        """e: the chaser's inertial state less the goal's."""
+        return self.offsets[2] - self.offsets[1]
+
+    @property
+    def is_planar(self) -> bool:
+        """Whether everything is in the target's orbital plane, and stays there."""
+        normal = self.offsets.reshape(-1, 2, 3) @ self.axes[2]
+        return not self.gravity.j2 and bool((np.abs(normal) < _PLANE_TOLERANCE).all())
+
+    def harmless_impulse_mps(self, span_s: float) -> Array:
+        """For each obstacle, a size of impulse below which h ≤ 0 is proven for `span_s`."""
+        orbit = Envelope(self.gravity, self.target, span_s)
+        room = _NEIGHBOURHOOD * orbit.lowest_m
+        gamma = stiffness(self.gravity, orbit.lowest_m - room)
+        (cosh, sinh), (cosh_rate, sinh_rate) = growth(_PER_METRE, _PER_SPEED, gamma, span_s)
+        per_metre, per_speed = cosh - 1 + GAMMA_S * cosh_rate, sinh + GAMMA_S * sinh_rate
+        own_distance, own_speed = norm(self.offsets[2].reshape(2, 3))
+        distance, speed = norm((self.offsets[3:] - self.offsets[2]).reshape(-1, 2, 3)).T
+        held = self.pinned * norm(self.obstacles[:, :3])
+        spin = orbit.spin
+        if self.gravity.j2:
+            speed = speed + held * np.sqrt(spin)
+        gap = (distance - self.radius_m) / _SPARE_ROOM
+        harmless = (gap - per_metre * (distance + held * (1 + spin / gamma))) / per_speed - speed
+        nearby = (room / 2 - cosh * own_distance) / sinh - own_speed
+        return np.where(distance < room / 4, np.minimum(harmless, nearby), -np.inf)
+
+
+class Flight:
+    """Free fall from an encounter for each of `times_s`, after each Hill impulse (k, 3).
+
+    `states` is (t, 2 + k + n, 6) and inertial: the target, the goal, the k chasers and the n
+    obstacles that `kept` selects. The goal falls freely too, as the paper's x_t does.
+    """
+
+    def __init__(self, encounter: Encounter, impulses: Array, kept: Array, times_s: Array) -> None:
+        self.gravity = gravity = encounter.gravity
+        self.radius_m, self.pinned = encounter.radius_m[kept], encounter.pinned[kept]
+        self.chasers = slice(2, 2 + len(impulses))
+        self.obstacles = slice(2 + len(impulses), None)
+        offsets = np.empty((2 + len(impulses) + len(kept), 6))
+        offsets[:2], offsets[self.chasers] = encounter.offsets[:2], encounter.offsets[2]
+        offsets[self.obstacles] = encounter.offsets[3 + kept]
+        offsets[self.chasers, 3:] += impulses @ encounter.axes
+        states = _fall(gravity, encounter.target, offsets, times_s)
+        if self.pinned.any():
+            positions = encounter.obstacles[kept[self.pinned], :3]
+            held = states[:, :1] + pinned_offsets(gravity, states[:, 0], positions)
+            states[:, self.obstacles][:, self.pinned] = held
+        self.states = states
+
+
+def _fall(gravity: Gravity, target: Array, offsets: Array, times_s: Array) -> Array:
+    """The inertial states (t, n, 6) of bodies that start at `offsets` from the target."""
+    if not gravity.j2:
+        return kepler_flow(gravity.mu_m3ps2, target + offsets, times_s[:, None])
+    # Gravity is odd, so a body opposite the target stays opposite, and shows where the target is.
+    unique, order = np.unique(times_s, return_inverse=True)
+    flown = fly_offsets(gravity, target, np.vstack([-2 * target, offsets]), unique)[order]
+    return flown[:, 1:] - flown[:, :1] / 2
+
+
+def jets(gravity: Gravity, states: Array) -> Array:
+    """Inertial states (..., 6) extended by their acceleration and jerk: (..., 12)."""
+    position, velocity = states[..., :3], states[..., 3:]
+    if gravity.j2:
+        jerk = apply(gravity.gradient(position), velocity)
+        return np.concatenate([states, gravity.acceleration(position), jerk], axis=-1)
+    squared = dot(position, position)[..., None]
+    both = states * (-gravity.mu_m3ps2 * squared**-1.5)
+    both[..., 3:] -= both[..., :3] * (3 * dot(position, velocity)[..., None] / squared)
+    return np.concatenate([states, both], axis=-1)
