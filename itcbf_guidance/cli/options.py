@@ -72,13 +72,16 @@ def output_folder(args: argparse.Namespace, label: str) -> Path:
 
 def positive_number(text: str) -> float:
     """An argument type: a finite number above zero."""
-    try:
-        value = float(text)
-    except ValueError:
-        value = math.nan
-    if not 0 < value < math.inf:
+    if not 0 < _number(text) < math.inf:
         raise argparse.ArgumentTypeError(f"{text!r} is not a number above zero")
-    return value
+    return float(text)
+
+
+def number_from_zero(text: str) -> float:
+    """An argument type: a finite number, zero or more."""
+    if not 0 <= _number(text) < math.inf:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number, zero or more")
+    return float(text)
 
 
 def whole_number(text: str) -> int:
@@ -93,3 +96,10 @@ def counting_number(text: str) -> int:
     if not text.isdecimal() or not int(text):
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number, one or more")
     return int(text)
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan

@@ -16,11 +16,13 @@ CAMPAIGN_FILE = "campaign.json"
 JOURNAL_FILE = "journal.jsonl"
 RUNS_FILE = "runs.csv"
 SUMMARY_FILE = "summary.json"
+SCENARIOS_FOLDER = "scenarios"
 
 # What `force` removes: a record, and what was made from it and would now be stale.
 _REPLACED = (
     *(RUN_FILE, TRAJECTORY_FILE, OBSTACLES_FILE, DECISIONS_FILE),
     *(CAMPAIGN_FILE, JOURNAL_FILE, RUNS_FILE, SUMMARY_FILE),
+    f"{SCENARIOS_FOLDER}/run_[0-9][0-9][0-9][0-9][0-9].json",
     "report.html",
 )
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
@@ -37,8 +39,8 @@ def claim_folder(folder: Path | str, force: bool = False) -> Path:
         raise FileExistsError(f"{folder} is a file, and a folder is needed")
     folder.mkdir(parents=True, exist_ok=True)
     if force:
-        for name in _REPLACED:
-            (folder / name).unlink(missing_ok=True)
+        for path in [path for pattern in _REPLACED for path in folder.glob(pattern)]:
+            path.unlink()
     elif any(folder.iterdir()):
         raise FileExistsError(
             f"{folder} is not empty: choose another folder, or pass --force to replace its record"

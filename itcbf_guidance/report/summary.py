@@ -3,7 +3,7 @@
 import os
 import shlex
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ..scenario.model import Scenario
 from .record import Run, margin_unit
@@ -15,18 +15,18 @@ _MOST_LINES = 6
 _UNITS = {"m": "m", "mps": "m/s"}
 
 
-def progress_bar(scenario: Scenario) -> "tqdm":
-    """A bar on standard error, counted in simulated seconds up to the deadline."""
+def terminal_bar(label: str, total: float, **style: Any) -> "tqdm":
+    """A bar on standard error, redrawn seldom when that is a file or a pipe."""
     from tqdm import tqdm
 
-    return tqdm(
-        total=scenario.timing.duration_s,
-        desc=printable(scenario.name),
-        bar_format="{l_bar}{bar}| {n:.0f}/{total_fmt} s [{elapsed}]",
-        mininterval=0.1 if os.isatty(2) else 10.0,
-        maxinterval=60.0,
-        dynamic_ncols=True,
-    )
+    interval_s = 0.1 if os.isatty(2) else 10.0
+    return tqdm(total=total, desc=printable(label), mininterval=interval_s, miniters=0, **style)
+
+
+def progress_bar(scenario: Scenario) -> "tqdm":
+    """A run's bar, counted in simulated seconds up to the deadline."""
+    layout = "{l_bar}{bar}| {n:.0f}/{total:.0f} s [{elapsed}]"
+    return terminal_bar(scenario.name, scenario.timing.duration_s, bar_format=layout)
 
 
 def print_summary(run: Run, folder: Path | None) -> int:

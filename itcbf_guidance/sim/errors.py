@@ -6,8 +6,8 @@ from ..orbit.arrays import Array, norm, unit
 from ..scenario.model import Scenario
 from .rules import Rules
 
-# An error "on the bound" stops this far short, so that round-off cannot carry it over.
-_WITHIN = 1 - 1e-9
+#: An error "on the bound" stops this far short, so that round-off cannot carry it over.
+WITHIN = 1 - 1e-9
 _NAVIGATION, _TRACKS, _EXECUTION = range(3)
 _NUDGES = 1e-4 * np.vstack([np.zeros(6), np.eye(6)])[:, None]
 
@@ -37,12 +37,12 @@ class ErrorSource:
             error = self._towards_safety(hill, target, obstacles)[:, None]
         else:
             error = self._in_ball(_NAVIGATION, first, len(hill), 2)
-        size = _WITHIN * (fixed + growing * norm(hill[:, :3])[:, None])
+        size = WITHIN * (fixed + growing * norm(hill[:, :3])[:, None])
         return hill + (size[..., None] * error).reshape(-1, 6)
 
     def tracks(self, first: int, hill: Array, obstacles: Array, pinned: Array) -> Array:
         """What the tracker reports (n, obstacles, 6). A pinned obstacle is known to be still."""
-        size = _WITHIN * np.array([self._bounds.track_position_m, self._bounds.track_velocity_mps])
+        size = WITHIN * np.array([self._bounds.track_position_m, self._bounds.track_velocity_mps])
         if not (size.any() and len(pinned)):
             return obstacles
         if self._draw == "adversarial":
@@ -57,7 +57,7 @@ class ErrorSource:
     def execution_room_mps(self, commanded: Array, fired: Array) -> float:
         """How much of the bound on a burn's error the driver's rounding has left."""
         bound = self._bounds.impulse_mps + self._bounds.impulse_fraction * norm(commanded)
-        return _WITHIN * max(float(bound - norm(fired - commanded)), 0.0)
+        return WITHIN * max(float(bound - norm(fired - commanded)), 0.0)
 
     def execution(self, sample: int, hill: Array, target: Array, obstacles: Array) -> Array:
         """The error (3,) of a burn at `sample`, as a share of its room. The states have one row."""
@@ -72,11 +72,7 @@ class ErrorSource:
             samples = 1
         else:
             bits.advance(3 * width * first)
-        height, turn, volume = np.random.Generator(bits).random((samples, width, 3)).T
-        height, turn = 2 * height - 1, 2 * np.pi * turn
-        ring = np.sqrt(1 - height**2)
-        direction = np.array([ring * np.cos(turn), ring * np.sin(turn), height])
-        return (direction if self._draw == "bias" else direction * np.cbrt(volume)).T
+        return ball_points(np.random.Generator(bits), (samples, width), self._draw == "bias")
 
     def _towards_safety(self, hill: Array, target: Array, obstacles: Array) -> Array:
         """The direction (n, 3) away from the nearest constraint; with none, towards the goal."""
@@ -96,3 +92,14 @@ class ErrorSource:
             margins.append(nudged[0] * self._dwell_s if on_speed else nudged[0])
             directions.append(slope[:, 3:] if on_speed else slope[:, :3])
         return unit(np.array(directions)[np.argmin(margins, axis=0), rows])
+
+
+def ball_points(
+    generator: np.random.Generator, shape: tuple[int, ...], on_surface: bool = False
+) -> Array:
+    """Points (*shape, 3) uniform in the unit ball, or on it. Each takes exactly three draws."""
+    height, turn, volume = generator.random((*shape, 3)).T
+    height, turn = 2 * height - 1, 2 * np.pi * turn
+    ring = np.sqrt(1 - height**2)
+    direction = np.array([ring * np.cos(turn), ring * np.sin(turn), height])
+    return (direction if on_surface else direction * np.cbrt(volume)).T

@@ -206,8 +206,8 @@ class Plant:
         if outlook is not None and self._sample + 1 < outlook.first + len(outlook.hill):
             return outlook
         first = self._settled
-        times_s = np.arange(first, self._sample + min(self._block, _AHEAD_SAMPLES) + 1)
-        times_s = times_s * self._period_s
+        last = self._sample + min(self._block, _AHEAD_SAMPLES)
+        times_s = np.arange(first, last + 1) * self._period_s
         hill, target, obstacles = self._truth(times_s)
         by_contact = self._scenario.goal.closing_speed_mps is not None
         arrived = self._rules.arrived(hill) & (not by_contact)

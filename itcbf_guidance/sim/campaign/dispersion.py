@@ -1,0 +1,145 @@
+"""Draw each run's own scenario and seed from the campaign's seed and the run's index."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from ...orbit.arrays import Array, norm, unit
+from ...orbit.hill import from_hill, hill_matrix, to_hill
+from ...report.record import margin_unit
+from ...scenario import ScenarioError, scenario_from_dict, scenario_to_dict
+from ...scenario.model import Chaser, Obstacle, Scenario, Truth, Vector
+from ..errors import WITHIN, ball_points
+from ..judge import Judge
+from ..rules import Rules
+from ..truth import ChaserPath, Obstacles
+
+Draw = Literal["random", "bias", "adversarial"]
+DRAWS: tuple[Draw, ...] = ("random", "bias", "adversarial")
+
+_START_FRACTION, _OBSTACLE_FRACTION = 0.01, 0.05
+# The spreads are halved after each round of failed draws, so that the search always ends.
+_DRAWS_A_ROUND, _ROUNDS = 20, 8
+
+
+@dataclass(frozen=True)
+class Dispersion:
+    """Radii, in m and m/s, of the balls in which offsets are uniform; and the draws to cycle.
+
+    None means 1% of the distance to the goal for the start, and 5% of its radius for an obstacle,
+    with that length times the mean motion for velocity.
+    """
+
+    start: tuple[float, float] | None = None
+    obstacles: tuple[float, float] | None = None
+    draws: tuple[Draw, ...] = DRAWS
+
+
+def disperse(
+    scenario: Scenario, dispersion: Dispersion, seed: int, index: int
+) -> tuple[Scenario, int]:
+    """The scenario and the seed of run `index`. Nothing else affects them."""
+    generator = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(index,)))
+    run_seed = int(generator.integers(2**31))
+    draw = dispersion.draws[index % len(dispersion.draws)]
+    scenario = replace(scenario, truth=_truth(scenario, draw, generator))
+    spreads = _spreads(scenario, dispersion)
+    needed = _room_needed(scenario, spreads[0])
+    for attempt in range(_ROUNDS * _DRAWS_A_ROUND):
+        scale = 0.5 ** (attempt // _DRAWS_A_ROUND)
+        offsets = scale * spreads[..., None] * ball_points(generator, spreads.shape)
+        try:
+            drawn = scenario_from_dict(scenario_to_dict(_moved(scenario, offsets.reshape(-1, 6))))
+        except ScenarioError:
+            continue
+        if (_room(drawn)[0] >= needed).all():
+            return drawn, run_seed
+    return scenario, run_seed
+
+
+def _truth(scenario: Scenario, draw: Draw, generator: np.random.Generator) -> Truth:
+    push, bound = scenario.truth.acceleration_mps2, scenario.errors.acceleration_mps2
+    # A push past the bound is there on purpose, to test a broken assumption.
+    if bound and math.hypot(*push) <= bound:
+        push = _vector(WITHIN * bound * ball_points(generator, (), on_surface=draw != "random"))
+    return Truth(push, draw)
+
+
+def _spreads(scenario: Scenario, dispersion: Dispersion) -> Array:
+    """Radii of position and velocity (1 + obstacles, 2), the chaser's first."""
+    per_metre = np.array([1.0, 2 * math.pi / scenario.orbit.period_s])
+    distance_m = math.dist(scenario.chaser.position_m, scenario.goal.position_m)
+    rows = [dispersion.start or _START_FRACTION * distance_m * per_metre]
+    for obstacle in scenario.obstacles:
+        # A zone at rest about the frame's origin is the target itself.
+        if math.hypot(*obstacle.position_m) < obstacle.radius_m and not any(obstacle.velocity_mps):
+            rows.append((0.0, 0.0))
+        else:
+            rows.append(dispersion.obstacles or _OBSTACLE_FRACTION * obstacle.radius_m * per_metre)
+    return np.array(rows, float)
+
+
+def _moved(scenario: Scenario, offsets: Array) -> Scenario:
+    start = _state(scenario.chaser) + offsets[0]
+    obstacles = []
+    for obstacle, offset in zip(scenario.obstacles, offsets[1:], strict=True):
+        state = _state(obstacle) + offset
+        if obstacle.motion == "hill_fixed":
+            state[3:] = 0
+        elif offset.any():
+            state[3:] = _keeping_period(scenario, _state(obstacle), state)
+        moved = replace(obstacle, position_m=_vector(state[:3]), velocity_mps=_vector(state[3:]))
+        obstacles.append(moved)
+    chaser = Chaser(_vector(start[:3]), _vector(start[3:]))
+    return replace(scenario, chaser=chaser, obstacles=tuple(obstacles))
+
+
+def _keeping_period(scenario: Scenario, nominal: Array, moved: Array) -> Array:
+    """The Hill velocity of `moved`, rescaled to the orbital energy of `nominal`.
+
+    Without this an offset grows with every orbit, and a parked obstacle wanders onto the goal.
+    """
+    target = scenario.orbit.target_state()
+    old, new = target + from_hill(target, np.array([nominal, moved]))
+    gain = 2 * scenario.orbit.mu_m3ps2 * (1 / norm(new[:3]) - 1 / norm(old[:3]))
+    new[3:] = unit(new[3:]) * math.sqrt(max(float(old[3:] @ old[3:] + gain), 0.0))
+    return to_hill(target, new - target)[3:]
+
+
+def _room(scenario: Scenario) -> tuple[Array, Array]:
+    """Margins that tell whether a run is fair to ask for, and which of them are speeds.
+
+    They are each rule's at the start and over a first dwell time of coasting, and the goal's
+    clearance of each obstacle at the deadline.
+    """
+    obstacles, timing = Obstacles(scenario), scenario.timing
+    path = ChaserPath(scenario)
+    judge = Judge(scenario, path, obstacles, Rules(scenario))
+    early = judge.margins(np.array([0.0, 1e-6, min(timing.dwell_time_s, timing.duration_s)]))
+    deadline = np.array([timing.duration_s])
+    centres = obstacles.hill(deadline, hill_matrix(path.states(deadline)[:, 0]))[0, :, :3]
+    late = norm(centres - scenario.goal.position_m) - obstacles.radius_m
+    speeds = [margin_unit(name) == "mps" for name in judge.names] * 2 + [False] * len(late)
+    return np.concatenate([early.ravel(), late]), np.array(speeds, bool)
+
+
+def _room_needed(scenario: Scenario, start_spread: Array) -> Array:
+    """A draw must keep half of each nominal margin, or else a margin that is ample anyway."""
+    nominal, speeds = _room(scenario)
+    errors, range_m = scenario.errors, math.hypot(*scenario.chaser.position_m)
+    unknown_mps = errors.velocity_mps + errors.velocity_per_s * range_m + errors.track_velocity_mps
+    unknown_m = errors.position_m + errors.position_fraction * range_m + errors.track_position_m
+    unknown_m += unknown_mps * scenario.timing.dwell_time_s
+    ample_m, ample_mps = np.maximum(start_spread, [4 * unknown_m, 4 * unknown_mps])
+    return np.minimum(nominal - abs(nominal) / 2, np.where(speeds, ample_mps, ample_m))
+
+
+def _state(body: Chaser | Obstacle) -> Array:
+    return np.array([*body.position_m, *body.velocity_mps], float)
+
+
+def _vector(values: Array) -> Vector:
+    x, y, z = values.tolist()
+    return x, y, z
