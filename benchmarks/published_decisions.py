@@ -10,6 +10,7 @@ import argparse
 import sys
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -19,8 +20,7 @@ from itcbf_guidance.laws.paper.conditions import Conditions
 from itcbf_guidance.laws.paper.encounter import Encounter
 from itcbf_guidance.laws.paper.law import PaperLaw
 from itcbf_guidance.orbit.arrays import Array, norm
-from itcbf_guidance.orbit.hill import from_hill, to_hill
-from itcbf_guidance.orbit.kepler import kepler_flow
+from itcbf_guidance.orbit.hill import to_hill
 from itcbf_guidance.scenario import Scenario, load_scenario
 
 PUBLISHED = Path(__file__).resolve().parents[2] / "shared" / "published"
@@ -31,7 +31,6 @@ COLUMNS = {
     "burns": "Burns",
     "close": "Within 2% + 1 cm/s",
     "cheaper": "Else feasible and cheaper",
-    "infeasible": "Else theirs breaks a ψ_h",
 }
 
 
@@ -41,20 +40,28 @@ def published_scenario(bound: str, dwell_s: str) -> Scenario:
     return load_scenario("paper", ["guidance.law=paper", "guidance.bounds=published", *settings])
 
 
+def first_encounter(scenario: Scenario) -> Encounter:
+    """The bodies at time 0."""
+    bodies = scenario.chaser, *scenario.obstacles
+    states = np.array([[*body.position_m, *body.velocity_mps] for body in bodies], float)
+    return Encounter(
+        gravity=scenario.orbit.field,
+        target=scenario.orbit.target_state(),
+        chaser=states[0],
+        goal_m=np.array(scenario.goal.position_m, float),
+        obstacles=states[1:],
+        radius_m=np.array([body.radius_m for body in scenario.obstacles], float),
+        pinned=np.array([body.motion == "hill_fixed" for body in scenario.obstacles], bool),
+    )
+
+
 def encounters(scenario: Scenario, path: Path) -> Iterator[tuple[Encounter, Array]]:
     """Each opportunity of a decisions file, and the authors' impulse on the Hill axes."""
-    start, obstacles = scenario.orbit.target_state(), scenario.obstacles
-    first = np.array([[*body.position_m, *body.velocity_mps] for body in obstacles])
-    bodies = np.vstack([start, start + from_hill(start, first)])
-    radius = np.array([body.radius_m for body in obstacles])
-    pinned = np.array([body.motion == "hill_fixed" for body in obstacles])
+    first = first_encounter(scenario)
     for time_s, x, y, vx, vy, ux, uy in np.loadtxt(path, delimiter=",", skiprows=1, ndmin=2):
-        target, *flown = kepler_flow(scenario.orbit.mu_m3ps2, bodies, time_s)
-        hill = to_hill(target, np.array([[x, y, 0, vx, vy, 0], *flown]) - target)
-        tracks = np.where(pinned[:, None], first, hill[1:])
-        goal = np.array(scenario.goal.position_m)
-        encounter = Encounter(scenario.orbit.field, target, hill[0], goal, tracks, radius, pinned)
-        yield encounter, encounter.axes @ [ux, uy, 0]
+        flown = first.after(np.zeros(3), time_s)
+        chaser = to_hill(flown.target, np.array([x, y, 0, vx, vy, 0]) - flown.target)
+        yield replace(flown, chaser=chaser), flown.axes @ [ux, uy, 0]
 
 
 def compare(path: Path) -> Counter[str]:
@@ -68,15 +75,13 @@ def compare(path: Path) -> Counter[str]:
             continue
         counts["burns"] += 1
         ours = law.burns(encounter)[0]
-        stability, safety = Conditions(law.scenario, law.lyapunov, encounter, True).evaluate(
+        stability, _ = Conditions(law.scenario, law.lyapunov, encounter, True).evaluate(
             theirs[None]
         )
         if norm(ours.impulse_mps - theirs) <= 0.02 * norm(theirs) + 0.01:
             counts["close"] += 1
         elif not ours.violation_m and ours.cost < cost(theirs[None], stability)[0]:
             counts["cheaper"] += 1
-        elif not ours.violation_m and safety.max() > 0:
-            counts["infeasible"] += 1
     return counts
 
 

@@ -12,8 +12,9 @@ import numpy as np
 from .arrays import Array, dot
 
 _MAX_ITERATIONS = 60
-# The last step is applied to first order, so its square is what must be below round-off.
-_STEP_TOLERANCE = 2e-9
+# The last step is right to second order, so its cube is what must be below round-off.
+_STEP_TOLERANCE = 1e-6
+_SHORT_ARC_RAD = 0.5
 # Below this r₀/a, U₃ = (χ − U₁)/α loses digits that matter.
 _ORDINARY_ELLIPSE = 0.25
 _SERIES_LIMIT = 4.0
@@ -53,9 +54,18 @@ def _solve(radius: Array, sigma: Array, alpha: Array, time: Array) -> tuple[Arra
     """U₁ and U₂ at the root of Kepler's equation, by Laguerre's method; `time` is √μ·t."""
     shape = 1 - alpha * radius
     rate = np.maximum(alpha, 1e-100) ** 1.5
-    time = time - np.rint(time * (rate / math.tau)) * (math.tau / rate)
+    anomaly = time * rate
+    is_short = (np.abs(anomaly) < _SHORT_ARC_RAD).all()
+    if not is_short:
+        time = time - np.rint(anomaly / math.tau) * (math.tau / rate)
     if (shape < 1 - _ORDINARY_ELLIPSE).all():
-        functions, chi, stride = _on_ellipse, alpha * time, None
+        functions, stride = _on_ellipse, None
+        if is_short:
+            # The series in time is so near that one iteration is enough on a round orbit.
+            chi = time / radius
+            chi = chi * (1 - chi * (sigma / (2 * radius)))
+        else:
+            chi = alpha * time
     else:
         functions, chi = _on_any_conic, _first_guess(radius, alpha, time)
         # On a hyperbola time is exponential in χ, so a long step takes many to undo.
@@ -68,7 +78,8 @@ def _solve(radius: Array, sigma: Array, alpha: Array, time: Array) -> tuple[Arra
         bend = (sigma * u0 + shape * u1) / slope
         step = newton / (0.2 + np.sqrt(np.abs(0.64 + 0.8 * newton * bend)))
         if (np.abs(step) <= _STEP_TOLERANCE * np.abs(chi) + 1e-150).all():
-            return u1 + u0 * step, u2 + u1 * step
+            half = step / 2
+            return u1 + (u0 - alpha * u1 * half) * step, u2 + (u1 + u0 * half) * step
         chi = chi + (step if stride is None else np.clip(step, -stride, stride))
     raise ArithmeticError(f"Kepler's equation did not converge in {_MAX_ITERATIONS} iterations")
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...orbit.arrays import Array, dot, norm
 from ...scenario.model import Thruster
-from .conditions import NO_IMPULSE, Conditions
+from .conditions import Conditions
 from .qcqp import Minimum, minimise
 from .starts import best_starts, search_grid
 
@@ -87,8 +87,7 @@ class _Solver:
         if not is_global:
             burns += [self._settle(start)[0] for start in self._starts(first)]
         if self._thruster.min_impulse_mps and not self._conditions.overdue:
-            stability, safety = self._conditions.evaluate(NO_IMPULSE)
-            burns.append(_judge(np.zeros(3), stability[:, 0], safety[:, 0]))
+            burns.append(self._fly(np.zeros(3)))
         return sorted(burns, key=lambda burn: burn.rank)
 
     def _settle(self, start: Array) -> tuple[Burn, bool]:
@@ -101,27 +100,34 @@ class _Solver:
 
     def _descend(self, impulse: Array, least_mps: float) -> tuple[Burn, bool]:
         """The best burn met on the way down from `impulse`, and whether it is proven global."""
-        burns, found, last_move = [], None, np.zeros(3)
+        burns: list[Burn] = []
+        found, last_move = None, np.zeros(3)
         for _ in range(_MAX_FITS):
             impulse = self._within_range(impulse, least_mps)
+            if found:
+                burns.append(self._fly(impulse))
+                if not burns[-1].violation_m and _agree(burns[-1].cost, found.cost):
+                    return _best(burns), found.is_convex
             trials = impulse + self._points
             stability, safety = self._conditions.evaluate(trials)
-            burn = _judge(impulse, stability[:, 0], safety[:, 0])
-            burns.append(burn)
-            if found and not burn.violation_m and _agree(burn.cost, found.cost):
-                return _best(burns), found.is_convex
+            if not found:
+                burns.append(_judge(impulse, stability[:, 0], safety[:, 0]))
             safety, limits = safety + self._back_off_m, self._limits(trials, least_mps)
             found = step = self._minimise(impulse, stability, SLACK_WEIGHT**-0.5, [safety, *limits])
-            if not step:
+            if not step and len(safety):
                 step = self._minimise(impulse, safety, _VIOLATION_M, limits)
-                if not step or norm(step.step) <= _STALL * norm(impulse):
-                    break
+            if not step or (not found and norm(step.step) <= _STALL * norm(impulse)):
+                break
             move = step.step @ self._embed
             if move @ last_move < -0.5 * (last_move @ last_move):
                 # Two fits disagree about where the minimum is, so look between their answers.
                 move, found = move / 2, None
             impulse, last_move = impulse + move, move
         return _best(burns), False
+
+    def _fly(self, impulse: Array) -> Burn:
+        stability, safety = self._conditions.evaluate(impulse[None])
+        return _judge(impulse, stability[:, 0], safety[:, 0])
 
     def _minimise(
         self, centre: Array, soft: Array, give: float, hard: list[Array]
@@ -130,9 +136,8 @@ class _Solver:
         forms = (np.concatenate([soft, *hard]) @ self._fit).reshape(
             -1, self._size + 1, self._size + 1
         )
-        gives = np.zeros(len(forms))
-        gives[: len(soft)] = give
-        return minimise(forms, gives, centre[: self._size], self._scale_mps, self._back_off_m / 4)
+        tolerance = self._back_off_m / 4
+        return minimise(forms, len(soft), give, centre[: self._size], self._scale_mps, tolerance)
 
     def _limits(self, trials: Array, least_mps: float) -> list[Array]:
         """The thruster's range as terms, in metres like the barriers."""

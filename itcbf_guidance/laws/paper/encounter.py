@@ -1,6 +1,6 @@
 """The bodies at one instant, and their flight after each of several trial impulses."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from ...orbit.arrays import Array, apply, dot, norm
 from ...orbit.bodies import fly_offsets
 from ...orbit.gravity import Gravity
-from ...orbit.hill import offset_matrix
+from ...orbit.hill import offset_matrix, to_hill
 from ...orbit.kepler import kepler_flow
 from .barriers import GAMMA_S, pinned_offsets
 from .envelope import Envelope, growth, stiffness
@@ -60,6 +60,14 @@ class Encounter:
         """Whether everything is in the target's orbital plane, and stays there."""
         normal = self.offsets.reshape(-1, 2, 3) @ self.axes[2]
         return not self.gravity.j2 and bool((np.abs(normal) < _PLANE_TOLERANCE).all())
+
+    def after(self, impulse_mps: Array, span_s: float) -> "Encounter":
+        """The jump g of a Hill impulse, and then the flow p for `span_s`: equations 1c and 3."""
+        everything = np.arange(len(self.obstacles))
+        states = Flight(self, impulse_mps[None], everything, np.array([span_s])).states[0]
+        hill = to_hill(states[0], states - states[0])
+        obstacles = np.where(self.pinned[:, None], self.obstacles, hill[3:])
+        return replace(self, target=states[0], chaser=hill[2], obstacles=obstacles)
 
     def harmless_impulse_mps(self, span_s: float) -> Array:
         """For each obstacle, a size of impulse below which h ≤ 0 is proven for `span_s`."""

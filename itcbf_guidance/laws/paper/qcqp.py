@@ -1,6 +1,6 @@
 """A small quadratically constrained programme, solved locally by sequential quadratic steps.
 
-    minimise ½|centre + p|² + ½s²   subject to   qᵢ(p) ≤ softᵢ·s
+    minimise ½|centre + p|² + ½s²   subject to   qᵢ(p) ≤ give·s (soft),   qᵢ(p) ≤ 0 (hard)
 
 Each qᵢ(p) is wᵀ·formᵢ·w, with w = (1, p). A step is a least-distance problem, which one
 non-negative least squares solves exactly however badly s and p are scaled against each other.
@@ -30,49 +30,50 @@ class Minimum:
 
 
 def minimise(
-    forms: Array, soft: Array, centre: Array, stride: float, tolerance: float
+    forms: Array, soft: int, give: float, centre: Array, stride: float, tolerance: float
 ) -> Minimum | None:
-    """The minimum found from p = 0, or None if the linearised constraints contradict each other.
+    """The minimum found from p = 0, or None if no point was found that meets the hard forms.
 
-    No step is longer than `stride`, and a hard constraint may be left over by `tolerance`.
+    The first `soft` forms are bounded by `give`·s, and the rest by zero, within `tolerance`.
+    No step is longer than `stride`.
     """
     size = len(centre)
-    hessians = 2 * forms[:, 1:, 1:].reshape(len(forms), -1)
-    system, aim = np.empty((size + 2, len(forms))), np.zeros(size + 2)
-    system[size], aim[-1] = soft, 1.0
+    hessians = forms[:, 1:, 1:].reshape(len(forms), -1)
+    system, aim = np.zeros((size + 2, len(forms))), np.zeros(size + 2)
     point = np.zeros(size + 1)
-    point[0] = 1.0
-    whiten, is_convex = np.eye(size), True
-    halves = forms[:, 0]
+    system[size, :soft], aim[-1], point[0] = give, 1.0, 1.0
+    impulse, whiten, halves = centre, np.eye(size), forms[:, 0]
     values = halves[:, 0]
+    needed = values[:soft].max() / give
     for _ in range(_MAX_STEPS):
         # In y = whiten⁻¹·move + pull, the cost's quadratic model is ½|y|² + ½s².
-        impulse = centre + point[1:]
         pull, slopes = impulse @ whiten, halves[:, 1:] @ (-2 * whiten)
         system[:size], system[-1] = slopes.T, values + slopes @ pull
         nearest = _least_distance(system, aim)
         if nearest is None:
             return None
         solution, multipliers = nearest
-        move, slack = whiten @ (solution[:size] - pull), solution[size]
+        move, slack = whiten @ (solution[:size] - pull), float(solution[size])
         length = math.sqrt(move @ move)
         point[1:] += move if length <= stride else move * (stride / length)
-        halves = forms @ point
-        values = halves @ point
+        impulse, halves = centre + point[1:], forms @ point
+        values, fuel = halves @ point, float(impulse @ impulse)
+        before, needed = needed, values[:soft].max() / give
+        if needed > before / 2 > slack > 0:
+            # The linear model promised a slack that curvature denies. The multipliers grow with
+            # the slack, so those of the real one put that curvature into the next step.
+            multipliers *= max(min(before, needed) / slack, 1.0)
 
-        curvatures, axes = np.linalg.eigh((multipliers @ hessians).reshape(size, size))
+        curvatures, axes = np.linalg.eigh((2 * multipliers @ hessians).reshape(size, size))
         curvatures += 1.0
-        is_convex = curvatures[0] > 0
-        impulse = centre + point[1:]
-        fuel = impulse @ impulse
         cost = (fuel + slack**2) / 2
-        if length**2 <= _STEP_TOLERANCE**2 * fuel + 1e-30:
-            spare = math.sqrt(slack**2 + 2 * _COST_TOLERANCE * cost)
-            if (values <= np.where(soft, soft * spare, tolerance)).all():
-                return Minimum(point[1:], cost, bool(is_convex))
+        settled = length**2 <= _STEP_TOLERANCE**2 * fuel + 1e-30
+        settled = settled and max(needed, 0.0) ** 2 <= slack**2 + 2 * _COST_TOLERANCE * cost
+        if settled and (values[soft:] <= tolerance).all():
+            return Minimum(point[1:], cost, bool(curvatures[0] > 0))
         curvatures = np.abs(curvatures)
         whiten = axes / np.sqrt(np.maximum(curvatures, _LEAST_CURVATURE * curvatures.max()))
-    return None if (values[soft == 0] > tolerance).any() else Minimum(point[1:], cost, False)
+    return Minimum(point[1:], cost, False) if (values[soft:] <= tolerance).all() else None
 
 
 def _least_distance(system: Array, aim: Array) -> tuple[Array, Array] | None:
