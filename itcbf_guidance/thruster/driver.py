@@ -16,7 +16,7 @@ from ..orbit.arrays import Array
 from ..safety.values import TIME_TOLERANCE_S
 from ..scenario.model import Scenario
 from .errors import SetupError
-from .link import RETRY_S, Link
+from .link import Link
 from .outcome import Outcome, Refusal
 from .packets import Report, Result
 from .setup import check_setup, propulsion_of
@@ -25,6 +25,7 @@ from .state import START_AFRESH, Burn, DriverState, StateFile
 if TYPE_CHECKING:
     from .propulsion import Propulsion
 
+_LISTEN_S = 0.005
 _SIZE_TOLERANCE_MPS = 1e-9
 _LAST_TIME_S = 9e9  # the link's signed 64-bit nanoseconds end soon after
 _NOT_FIRED = {
@@ -151,7 +152,7 @@ class Driver:
         deadline = time.monotonic() + wait_s
         while True:
             self._transmit(self._link, now_s)
-            self._link.listen(min(max(deadline - time.monotonic(), 0.0), RETRY_S / 4))
+            self._link.listen(min(max(deadline - time.monotonic(), 0.0), _LISTEN_S))
             if self._state.in_flight and (report := self._link.report_on(self._state.in_flight[0])):
                 return [self._settle(self._propulsion, report)]
             if time.monotonic() >= deadline:

@@ -7,7 +7,7 @@ from pathlib import Path
 from .controller import Controller, Valves
 from .faults import FaultyWire, LinkFaults
 from .firing_log import FiringLog
-from .link import HEARTBEAT_S, LinkSettings
+from .link import LinkSettings
 from .packets import Heartbeat, Message
 from .ports import LOOPBACK, Port, PtyPort, open_port
 from .reader import PacketReader
@@ -50,7 +50,7 @@ class Emulator:
             answers += self._controller.handle(message, wall_s)
         answers += self._controller.tick(wall_s)
         if wall_s >= self._heartbeat_due:
-            self._heartbeat_due = wall_s + HEARTBEAT_S
+            self._heartbeat_due = wall_s + self._settings.pace.heartbeat_s
             answers.append(Heartbeat(self._controller.last_number))
 
         for message in answers:

@@ -2,7 +2,6 @@
 
 import math
 import time
-from collections.abc import Callable
 from dataclasses import dataclass
 
 from .errors import SetupError
@@ -11,9 +10,19 @@ from .ports import open_port
 from .reader import PacketReader
 from .state import Burn
 
-HEARTBEAT_S = 0.1
-RETRY_S = 0.02
-SILENCE_S = 1.0
+
+@dataclass(frozen=True)
+class Pace:
+    """Real seconds between heartbeats, between retries, and of silence until the link is down."""
+
+    heartbeat_s: float
+    retry_s: float
+    silence_s: float
+
+
+DIRECT_PACE = Pace(0.1, 0.02, 1.0)
+# ci_lab and to_lab wake twice a second, and ci_lab then takes only eleven packets.
+CFS_PACE = Pace(0.5, 0.25, 3.0)
 
 
 @dataclass(frozen=True)
@@ -30,6 +39,10 @@ class LinkSettings:
     def framing(self) -> Framing:
         return Framing(self.headers, self.command_apid, self.telemetry_apid)
 
+    @property
+    def pace(self) -> Pace:
+        return CFS_PACE if self.framing.cfs else DIRECT_PACE
+
 
 class Link:
     """A session with one thruster controller. A lost wire is retried for ever, and never raises.
@@ -38,17 +51,12 @@ class Link:
     which the controller fires and reports at once.
     """
 
-    def __init__(
-        self,
-        settings: LinkSettings,
-        clock_rate: float,
-        wall_clock: Callable[[], float] = time.monotonic,
-    ) -> None:
+    def __init__(self, settings: LinkSettings, clock_rate: float) -> None:
         if not 0 <= clock_rate < math.inf:
             raise SetupError(f"the clock's rate must be 0 or more, not {clock_rate}")
         self.clock_rate = clock_rate
-        self._wall_clock = wall_clock
         self._framing = settings.framing
+        self._pace = settings.pace
         # cFS takes commands on one socket and sends telemetry from another.
         self._port = open_port(settings.url, settings.baud, any_source_port=self._framing.cfs)
         self._reader = PacketReader(self._framing, commands=False)
@@ -60,7 +68,7 @@ class Link:
 
     @property
     def up(self) -> bool:
-        return self._wall_clock() - self._heard < SILENCE_S
+        return time.monotonic() - self._heard < self._pace.silence_s
 
     @property
     def problem(self) -> str:
@@ -79,8 +87,8 @@ class Link:
 
     def beat(self, now_s: float) -> None:
         """Tell the controller the time, if that is due."""
-        if self._wall_clock() >= self._heartbeat_due:
-            self._heartbeat_due = self._wall_clock() + HEARTBEAT_S
+        if time.monotonic() >= self._heartbeat_due:
+            self._heartbeat_due = time.monotonic() + self._pace.heartbeat_s
             self._send(Clock(round(now_s * NS_PER_S), self.clock_rate))
 
     def ask(self, burn: Burn, now_s: float, cancel: bool) -> None:
@@ -89,25 +97,27 @@ class Link:
         The request is repeated even after its acknowledgement, more slowly while the burn is
         still ahead: a controller that restarted has forgotten it, and a report can be lost.
         """
-        wall = self._wall_clock()
+        wall = time.monotonic()
         if self._asked != (burn.number, cancel):
             self._asked, self._acknowledged = (burn.number, cancel), False
         else:
             waiting = self._acknowledged and now_s < burn.time_s
-            if wall < self._retry_due or (waiting and wall < self._asked_at + HEARTBEAT_S):
+            if wall < self._retry_due or (
+                waiting and wall < self._asked_at + self._pace.heartbeat_s
+            ):
                 return
             self._retries += not self._acknowledged
         times_ns = round(burn.time_s * NS_PER_S), round(now_s * NS_PER_S)
         fire = Fire(burn.number, *times_ns, self.clock_rate, burn.on_times_ns)
         size = self._send(Cancel(burn.number) if cancel else fire)
         self._asked_at = wall
-        self._retry_due = wall + max(RETRY_S, 2 * size * self._port.seconds_per_byte)
+        self._retry_due = wall + max(self._pace.retry_s, 2 * size * self._port.seconds_per_byte)
 
     def listen(self, wait_s: float = 0.0) -> None:
         """Take in what has arrived, waiting up to `wait_s` for the first of it."""
         for message in self._reader.feed(self._port.read(wait_s)):
             self._received += 1
-            self._heard = self._wall_clock()
+            self._heard = time.monotonic()
             if (
                 isinstance(message, Ack | Report)
                 and self._asked

@@ -21,6 +21,7 @@ _REOPEN_S = 0.05
 _WRITE_TIMEOUT_S = 0.1
 _POLL_S = 0.002
 _BITS_PER_BYTE = 10
+_PTY_NAMES = ("/dev/pts/", "/dev/ttys")
 
 
 class Port(Protocol):
@@ -174,7 +175,8 @@ class PtyPort:
     def __init__(self, path: Path) -> None:
         import tty  # POSIX only
 
-        if os.path.lexists(path) and not path.is_symlink():
+        left_by_a_kill = path.is_symlink() and os.readlink(path).startswith(_PTY_NAMES)
+        if os.path.lexists(path) and not left_by_a_kill:
             raise SetupError(f"{path}: exists, and is not a link to a pty", "Name another path.")
         self._path = path
         # Holding the far end open too keeps reads from failing while no driver has it.
