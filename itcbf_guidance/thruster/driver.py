@@ -61,7 +61,6 @@ class Driver:
         if link and not state_file:
             raise SetupError("a link needs a state file, so that a restart cannot shorten a dwell")
         self._limits = scenario.thruster
-        self._faults = scenario.faults
         self._dwell_s = scenario.timing.dwell_time_s
         self._late_s = scenario.timing.sample_period_s / 2 if late_s is None else late_s
         self._early_s = lead_s + self._dwell_s
@@ -134,7 +133,6 @@ class Driver:
             self._check_size(delta_v)
             if not self._armed:
                 raise Refusal("disarmed", "the driver is disarmed")
-            self._inject_faults(time_s)
             if self._propulsion is None:
                 return self._fire(time_s, delta_v, 0.0)
             return self._allocate(self._propulsion, time_s, delta_v, now_s, attitude_xyzw)
@@ -196,15 +194,6 @@ class Driver:
         if size < least - _SIZE_TOLERANCE_MPS:
             raise Refusal("too_small", f"{size:.6g} m/s is below the minimum of {least:g} m/s")
 
-    def _inject_faults(self, time_s: float) -> None:
-        """The scenario's thruster faults act here, so that the report of what fired shows them."""
-        dead_s = self._faults.thrusters_dead_at_s
-        dead = dead_s is not None and time_s >= dead_s - TIME_TOLERANCE_S
-        if dead or self._state.accepted_count + 1 in self._faults.missed_burns:
-            self._commit(self._state.after_accepting(time_s))
-            key = "thrusters_dead_at_s" if dead else "missed_burns"
-            raise Refusal("fault", f"the scenario's faults.{key} stopped it")
-
     def _allocate(
         self,
         propulsion: Propulsion,
@@ -239,7 +228,7 @@ class Driver:
 
     def _fire(self, time_s: float, delta_v_mps: Array, propellant_kg: float) -> Outcome:
         fired = self._state.after_firing(time_s, delta_v_mps, propellant_kg)
-        self._commit(fired.after_accepting(time_s))
+        self._commit(replace(fired, last_accepted_s=float(time_s)))
         return Outcome(time_s, "fired", delta_v_mps)
 
     def _send(self, link: Link, burn: Burn, now_s: float) -> Outcome:
@@ -247,7 +236,7 @@ class Driver:
         # A stepped clock waits for the link to come back; a running one does not.
         if link.clock_rate and not link.up:
             raise Refusal("link", link.problem)
-        state = replace(self._state.after_accepting(burn.time_s), last_number=burn.number)
+        state = replace(self._state, last_accepted_s=burn.time_s, last_number=burn.number)
         self._commit(replace(state, in_flight=(*state.in_flight, burn)))
         self._transmit(link, now_s)
         return Outcome(burn.time_s, "sent")

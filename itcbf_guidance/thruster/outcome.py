@@ -20,7 +20,6 @@ Cause = Literal[
     "storage",
     "link",
     "controller",
-    "fault",
 ]
 
 

@@ -35,14 +35,10 @@ class DriverState:
     """`last_accepted_s` is the latest burn's time, whether or not it went on to fire."""
 
     last_accepted_s: float | None = None
-    accepted_count: int = 0
     last_number: int = 0
     last_fired: Firing | None = None
     in_flight: tuple[Burn, ...] = ()
     propellant_used_kg: float = 0.0
-
-    def after_accepting(self, time_s: float) -> "DriverState":
-        return replace(self, last_accepted_s=float(time_s), accepted_count=self.accepted_count + 1)
 
     def after_firing(
         self, time_s: float, delta_v_mps: Iterable[float], propellant_kg: float
@@ -92,7 +88,6 @@ def _parse(data: dict[str, Any]) -> DriverState:
     accepted, fired = data["last_accepted_s"], data["last_fired"]
     return DriverState(
         last_accepted_s=None if accepted is None else _finite(accepted),
-        accepted_count=int(data["accepted_count"]),
         last_number=int(data["last_number"]),
         last_fired=None if fired is None else _firing(fired),
         in_flight=tuple(map(_burn, data["in_flight"])),

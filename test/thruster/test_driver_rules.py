@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from vehicles import CENTRED, EQUIPPED, IDEAL, vehicle_of
 
-from itcbf_guidance.scenario.model import Errors, Faults, Thruster
+from itcbf_guidance.scenario.model import Errors, Thruster
 from itcbf_guidance.thruster.driver import Driver
 from itcbf_guidance.thruster.errors import SetupError
 
@@ -90,12 +90,6 @@ def test_a_burn_that_rounds_to_nothing_is_refused():
 @pytest.mark.parametrize("attitude", [(0, 0, 0, 0), (math.nan, 0, 0, 1)])
 def test_a_broken_attitude_is_refused(attitude):
     assert Driver(EQUIPPED).command(0, BURN, attitude_xyzw=attitude).cause == "not_finite"
-
-
-def test_the_scenarios_faults_stop_burns():
-    driver = Driver(replace(IDEAL, faults=Faults(missed_burns=(2,), thrusters_dead_at_s=60)))
-    causes = [driver.command(t, BURN).cause for t in (0, 20, 20, 21, 60)]
-    assert causes == [None, "fault", "repeated", None, "fault"]
 
 
 def test_a_restart_keeps_the_dwell_and_the_propellant(tmp_path):
