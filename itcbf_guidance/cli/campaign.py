@@ -74,7 +74,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _job(args: argparse.Namespace) -> "Job":
-    from ..sim.campaign.dispersion import DRAWS, Dispersion
+    from ..sim.campaign.dispersion import DRAWS, Dispersion, disperse
     from ..sim.campaign.job import Job
     from ..thruster.setup import check_setup
 
@@ -85,7 +85,9 @@ def _job(args: argparse.Namespace) -> "Job":
     start, obstacles = (
         pair and (pair[0], pair[1]) for pair in (args.start_spread, args.obstacle_spread)
     )
-    return Job(scenario, args.seed, Dispersion(start, obstacles, (draw,) if chosen else DRAWS))
+    dispersion = Dispersion(start, obstacles, (draw,) if chosen else DRAWS)
+    disperse(scenario, dispersion, args.seed, 0)  # Spreads that cannot work are refused here.
+    return Job(scenario, args.seed, dispersion)
 
 
 def _pool(args: argparse.Namespace) -> "Pool":

@@ -20,8 +20,10 @@ Draw = Literal["random", "bias", "adversarial"]
 DRAWS: tuple[Draw, ...] = ("random", "bias", "adversarial")
 
 _START_FRACTION, _OBSTACLE_FRACTION = 0.01, 0.05
-# The spreads are halved after each round of failed draws, so that the search always ends.
-_DRAWS_A_ROUND, _ROUNDS = 20, 8
+# Of the orbit's radius and speed.
+_MOST_SPREAD = 0.1
+# The spreads are halved after each round of failed draws, for a start in a tight spot.
+_DRAWS_A_ROUND, _ROUNDS = 20, 12
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,8 @@ def disperse(
     draw = dispersion.draws[index % len(dispersion.draws)]
     scenario = replace(scenario, truth=_truth(scenario, draw, generator))
     spreads = _spreads(scenario, dispersion)
+    if (spreads > _MOST_SPREAD * scenario.orbit.periapsis_m * _per_metre(scenario)).any():
+        raise ScenarioError("a spread is on the scale of the orbit itself", "Give it in m and m/s.")
     needed = _room_needed(scenario, spreads[0])
     for attempt in range(_ROUNDS * _DRAWS_A_ROUND):
         scale = 0.5 ** (attempt // _DRAWS_A_ROUND)
@@ -56,7 +60,7 @@ def disperse(
             continue
         if (_room(drawn)[0] >= needed).all():
             return drawn, run_seed
-    return scenario, run_seed
+    raise ScenarioError(f"no draw of run {index} can be flown", "Make the spreads smaller.")
 
 
 def _truth(scenario: Scenario, draw: Draw, generator: np.random.Generator) -> Truth:
@@ -69,7 +73,7 @@ def _truth(scenario: Scenario, draw: Draw, generator: np.random.Generator) -> Tr
 
 def _spreads(scenario: Scenario, dispersion: Dispersion) -> Array:
     """Radii of position and velocity (1 + obstacles, 2), the chaser's first."""
-    per_metre = np.array([1.0, 2 * math.pi / scenario.orbit.period_s])
+    per_metre = _per_metre(scenario)
     distance_m = math.dist(scenario.chaser.position_m, scenario.goal.position_m)
     rows = [dispersion.start or _START_FRACTION * distance_m * per_metre]
     for obstacle in scenario.obstacles:
@@ -79,6 +83,11 @@ def _spreads(scenario: Scenario, dispersion: Dispersion) -> Array:
         else:
             rows.append(dispersion.obstacles or _OBSTACLE_FRACTION * obstacle.radius_m * per_metre)
     return np.array(rows, float)
+
+
+def _per_metre(scenario: Scenario) -> Array:
+    """A length of 1 m, and the speed that goes with it in this orbit."""
+    return np.array([1.0, 2 * math.pi / scenario.orbit.period_s])
 
 
 def _moved(scenario: Scenario, offsets: Array) -> Scenario:
