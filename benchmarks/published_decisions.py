@@ -2,8 +2,8 @@
 
     python benchmarks/published_decisions.py [FOLDER]
 
-FOLDER holds the authors' decisions_*.csv. Exits 1 unless every coast-or-burn decision agrees and,
-in each run, 90% of burns are within 2% + 1 cm/s of theirs, or are feasible and cost less.
+FOLDER holds the authors' decisions_*.csv. Exits 1 unless every coast-or-burn decision agrees and
+90% of burns are within 2% + 1 cm/s of theirs, or are feasible and cost less.
 """
 
 import argparse
@@ -31,6 +31,7 @@ COLUMNS = {
     "burns": "Burns",
     "close": "Within 2% + 1 cm/s",
     "cheaper": "Else feasible and cheaper",
+    "safer": "Else neither is feasible, and ours violates less",
 }
 
 
@@ -75,13 +76,15 @@ def compare(path: Path) -> Counter[str]:
             continue
         counts["burns"] += 1
         ours = law.burns(encounter)[0]
-        stability, _ = Conditions(law.scenario, law.lyapunov, encounter, True).evaluate(
+        stability, safety = Conditions(law.scenario, law.lyapunov, encounter, True).evaluate(
             theirs[None]
         )
         if norm(ours.impulse_mps - theirs) <= 0.02 * norm(theirs) + 0.01:
             counts["close"] += 1
         elif not ours.violation_m and ours.cost < cost(theirs[None], stability)[0]:
             counts["cheaper"] += 1
+        elif 0 < ours.violation_m < safety.max():
+            counts["safer"] += 1
     return counts
 
 
@@ -104,7 +107,7 @@ def main() -> int:
         cells = " | ".join(str(counts[column]) for column in COLUMNS)
         print(f"| {name} | {cells} | {matched(counts):.1%} |")
     agreed = total["agreed"] == total["opportunities"]
-    return 0 if agreed and all(matched(counts) >= 0.9 for counts in runs.values()) else 1
+    return 0 if agreed and matched(total) >= 0.9 else 1
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from .arrays import Array, dot
+from .arrays import Array
 
 _MAX_ITERATIONS = 60
 # The last step is right to second order, so its cube is what must be below round-off.
@@ -31,23 +31,21 @@ def kepler_flow(mu_m3ps2: float, states: Array, elapsed_s: Array | float) -> Arr
         ArithmeticError: Kepler's equation did not converge.
     """
     states = np.asarray(states, float)
-    position, velocity = states[..., :3], states[..., 3:]
-    radius = np.sqrt(dot(position, position))
-    valid = np.isfinite(states).all() and np.isfinite(elapsed_s).all() and radius.all()
-    if not (valid and 0 < mu_m3ps2 < math.inf):
+    pair = states.reshape(*states.shape[:-1], 2, 3)
+    finite = np.isfinite(states).all() and np.isfinite(elapsed_s).all() and 0 < mu_m3ps2 < math.inf
+    products = pair @ pair.swapaxes(-1, -2) if finite else None
+    if products is None or not products[..., 0, 0].all():
         raise ValueError("a Kepler flow needs finite states and times, a nonzero radius and μ > 0")
-    root_mu = math.sqrt(mu_m3ps2)
-    sigma = dot(position, velocity) / root_mu
-    alpha = 2 / radius - dot(velocity, velocity) / mu_m3ps2
+    root_mu, radius = math.sqrt(mu_m3ps2), np.sqrt(products[..., 0, 0])
+    sigma, alpha = products[..., 0, 1] / root_mu, 2 / radius - products[..., 1, 1] / mu_m3ps2
     u1, u2 = _solve(radius, sigma, alpha, root_mu * np.asarray(elapsed_s, float))
 
-    final_radius = radius + sigma * u1 + (1 - alpha * radius) * u2
     # Lagrange's f and ġ are kept less 1, so that a short step adds a small change to the state.
-    f, g = -u2 / radius, (radius * u1 + sigma * u2) / root_mu
-    f_rate, g_rate = -root_mu * u1 / (final_radius * radius), -u2 / final_radius
-    moved = f[..., None] * position + g[..., None] * velocity
-    turned = f_rate[..., None] * position + g_rate[..., None] * velocity
-    return states + np.concatenate([moved, turned], axis=-1)
+    inward = -1 / (radius + sigma * u1 + (1 - alpha * radius) * u2)
+    change = np.empty((*u1.shape, 2, 2))
+    change[..., 0, 0], change[..., 0, 1] = u2 / -radius, (radius * u1 + sigma * u2) / root_mu
+    change[..., 1, 0], change[..., 1, 1] = u1 * inward * (root_mu / radius), u2 * inward
+    return states + (change @ pair).reshape(*u1.shape, 6)
 
 
 def _solve(radius: Array, sigma: Array, alpha: Array, time: Array) -> tuple[Array, Array]:

@@ -43,7 +43,7 @@ class Burn:
 
 
 def cost(impulses_mps: Array, stability: Array) -> Array:
-    """Equation 19b for impulses (k, 3) and their stability terms (m, k)."""
+    """Equation 19b for impulses (k, 3) and their stability terms (m, k), or for just one."""
     return (dot(impulses_mps, impulses_mps) + SLACK_WEIGHT * stability.max(0, initial=0.0) ** 2) / 2
 
 
@@ -68,7 +68,6 @@ class _Solver:
         encounter, span_s = conditions.encounter, conditions.span_s
         self._conditions, self._thruster = conditions, thruster
         self._size = 2 if encounter.is_planar else 3
-        self._embed = np.eye(self._size, 3)
         distance, speed = norm(encounter.error.reshape(2, 3)).tolist()
         # Enough to stop the chaser, and to send it to the goal or round any obstacle in the span.
         radii = encounter.radius_m.tolist()
@@ -118,8 +117,9 @@ class _Solver:
                 step = self._minimise(impulse, safety, _VIOLATION_M, limits)
             if not step or (not found and norm(step.step) <= _STALL * norm(impulse)):
                 break
-            move = step.step @ self._embed
-            if move @ last_move < -0.5 * (last_move @ last_move):
+            move = np.zeros(3)
+            move[: self._size] = step.step
+            if move.dot(last_move) < -0.5 * last_move.dot(last_move):
                 # Two fits disagree about where the minimum is, so look between their answers.
                 move, found = move / 2, None
             impulse, last_move = impulse + move, move

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...orbit.arrays import Array, norm
+from ...orbit.arrays import Array
 from ...scenario.model import Scenario
 from .bounds import DerivedBounds, PublishedBounds
 from .encounter import Encounter, Flight
@@ -66,7 +66,8 @@ class Conditions:
 
         Obstacles that none of these impulses can reach have no terms.
         """
-        kept = np.flatnonzero(self._harmless_mps <= norm(impulses_mps).max())
+        largest = max(math.hypot(*impulse) for impulse in impulses_mps.tolist())
+        kept = (self._harmless_mps <= largest).nonzero()[0]
         return self.terms(Flight(self.encounter, impulses_mps, kept, self.times_s))
 
     def terms(self, flight: Flight) -> tuple[Array, Array]:

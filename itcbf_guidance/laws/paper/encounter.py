@@ -43,7 +43,7 @@ class Encounter:
         """Inertial offsets (3 + n, 6) of the target, the goal, the chaser and the obstacles."""
         hill = np.zeros((3 + len(self.obstacles), 6))
         hill[1, :3], hill[2], hill[3:] = self.goal_m, self.chaser, self.obstacles
-        return hill @ self._to_offset
+        return hill.dot(self._to_offset)
 
     @property
     def axes(self) -> Array:
@@ -103,9 +103,9 @@ class Flight:
         offsets = np.empty((2 + len(impulses) + len(kept), 6))
         offsets[:2], offsets[self.chasers] = encounter.offsets[:2], encounter.offsets[2]
         offsets[self.obstacles] = encounter.offsets[3 + kept]
-        offsets[self.chasers, 3:] += impulses @ encounter.axes
+        offsets[self.chasers, 3:] += impulses.dot(encounter.axes)
         states = _fall(gravity, encounter.target, offsets, times_s)
-        if self.pinned.any():
+        if any(self.pinned.tolist()):
             positions = encounter.obstacles[kept[self.pinned], :3]
             held = states[:, :1] + pinned_offsets(gravity, states[:, 0], positions)
             states[:, self.obstacles][:, self.pinned] = held

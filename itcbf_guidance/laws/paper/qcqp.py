@@ -10,6 +10,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg.lapack import dsyev
 from scipy.optimize import nnls
 
 from ...orbit.arrays import Array
@@ -32,7 +33,7 @@ class Minimum:
 def minimise(
     forms: Array, soft: int, give: float, centre: Array, stride: float, tolerance: float
 ) -> Minimum | None:
-    """The minimum found from p = 0, or None if no point was found that meets the hard forms.
+    """The minimum found near p = 0, or None if no point was found that meets the hard forms.
 
     The first `soft` forms are bounded by `give`·s, and the rest by zero, within `tolerance`.
     No step is longer than `stride`.
@@ -40,40 +41,64 @@ def minimise(
     size = len(centre)
     hessians = forms[:, 1:, 1:].reshape(len(forms), -1)
     system, aim = np.zeros((size + 2, len(forms))), np.zeros(size + 2)
-    point = np.zeros(size + 1)
-    system[size, :soft], aim[-1], point[0] = give, 1.0, 1.0
-    impulse, whiten, halves = centre, np.eye(size), forms[:, 0]
-    values = halves[:, 0]
-    needed = values[:soft].max() / give
+    system[size, :soft], aim[-1] = give, 1.0
+    point, curvature = _first_guess(forms[:soft], centre, stride)
+    impulse, halves = centre + point[1:], forms.dot(point)
+    values, whiten = halves.dot(point), _whitening(curvature)[0]
+    needed = float(values[:soft].max()) / give
     for _ in range(_MAX_STEPS):
         # In y = whiten⁻¹·move + pull, the cost's quadratic model is ½|y|² + ½s².
-        pull, slopes = impulse @ whiten, halves[:, 1:] @ (-2 * whiten)
-        system[:size], system[-1] = slopes.T, values + slopes @ pull
+        pull, slopes = impulse.dot(whiten), halves[:, 1:].dot(-2 * whiten)
+        system[:size], system[-1] = slopes.T, values + slopes.dot(pull)
         nearest = _least_distance(system, aim)
         if nearest is None:
             return None
         solution, multipliers = nearest
-        move, slack = whiten @ (solution[:size] - pull), float(solution[size])
-        length = math.sqrt(move @ move)
+        move, slack = whiten.dot(solution[:size] - pull), float(solution[size])
+        length = math.sqrt(move.dot(move))
         point[1:] += move if length <= stride else move * (stride / length)
-        impulse, halves = centre + point[1:], forms @ point
-        values, fuel = halves @ point, float(impulse @ impulse)
-        before, needed = needed, values[:soft].max() / give
+        impulse, halves = centre + point[1:], forms.dot(point)
+        values, fuel = halves.dot(point), float(impulse.dot(impulse))
+        before, needed = needed, float(values[:soft].max()) / give
         if needed > before / 2 > slack > 0:
             # The linear model promised a slack that curvature denies. The multipliers grow with
             # the slack, so those of the real one put that curvature into the next step.
             multipliers *= max(min(before, needed) / slack, 1.0)
 
-        curvatures, axes = np.linalg.eigh((2 * multipliers @ hessians).reshape(size, size))
-        curvatures += 1.0
+        whiten, is_convex = _whitening(multipliers.dot(hessians).reshape(size, size))
         cost = (fuel + slack**2) / 2
         settled = length**2 <= _STEP_TOLERANCE**2 * fuel + 1e-30
         settled = settled and max(needed, 0.0) ** 2 <= slack**2 + 2 * _COST_TOLERANCE * cost
-        if settled and (values[soft:] <= tolerance).all():
-            return Minimum(point[1:], cost, bool(curvatures[0] > 0))
-        curvatures = np.abs(curvatures)
-        whiten = axes / np.sqrt(np.maximum(curvatures, _LEAST_CURVATURE * curvatures.max()))
-    return Minimum(point[1:], cost, False) if (values[soft:] <= tolerance).all() else None
+        if settled and values[soft:].max(initial=0.0) <= tolerance:
+            return Minimum(point[1:], cost, is_convex)
+    return Minimum(point[1:], cost, False) if values[soft:].max(initial=0.0) <= tolerance else None
+
+
+def _first_guess(forms: Array, centre: Array, stride: float) -> tuple[Array, Array]:
+    """A point w, and the constraints' part of the Lagrangian's quadratic form there.
+
+    From a zero centre the answer is usually the root of the worst form, straight down its slope.
+    """
+    point, form = np.zeros(len(centre) + 1), forms[forms[:, 0, 0].argmax()]
+    point[0] = 1.0
+    value, slope, bend = float(form[0, 0]), form[0, 1:], form[1:, 1:]
+    steepness = float(slope.dot(slope))
+    discriminant = steepness**2 - value * float(slope.dot(bend).dot(slope))
+    # Near a double root the slope vanishes, and the multiplier has no bound.
+    if value <= 0 or discriminant <= 0.01 * steepness**2 or any(centre.tolist()):
+        return point, 0 * bend
+    root = math.sqrt(discriminant)
+    reach = min(value / (steepness + root), stride / math.sqrt(steepness))
+    point[1:] = -reach * slope
+    return point, bend * (reach * steepness / (2 * root))
+
+
+def _whitening(curvature: Array) -> tuple[Array, bool]:
+    """W with W·Wᵀ the inverse of I + 2·`curvature` made positive, and whether it was so."""
+    halves, axes, _ = dsyev(curvature)
+    values = [1 + 2 * half for half in halves.tolist()]
+    least = _LEAST_CURVATURE * max(-values[0], values[-1], 1.0)
+    return axes * [max(abs(value), least) ** -0.5 for value in values], values[0] > 0
 
 
 def _least_distance(system: Array, aim: Array) -> tuple[Array, Array] | None:
@@ -94,4 +119,4 @@ def _least_distance(system: Array, aim: Array) -> tuple[Array, Array] | None:
     if residual < 1e-12:
         return None
     weights *= scale / residual**2
-    return scaled[:-1] @ weights, weights / lengths
+    return scaled[:-1].dot(weights), weights / lengths
