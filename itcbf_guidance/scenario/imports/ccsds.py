@@ -40,7 +40,7 @@ def _parsed(text: str) -> Any:
         line = text.count("\n", 0, comma.start()) + 1
         raise ScenarioError("a number has a comma", "Use a decimal point.", line=line)
     try:
-        return ccsds_ndm.from_str(text)
+        return ccsds_ndm.from_str("\n".join(line.strip() for line in text.split("\n")))
     except (ccsds_ndm.NdmError, ValueError) as error:
         problem = f"not a valid OPM, OEM or TLE ({' '.join(str(error).split())[:200]})"
         raise ScenarioError(problem, "CCSDS states are in km and km/s, in KVN or XML.") from None

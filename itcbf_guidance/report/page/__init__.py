@@ -1,0 +1,1 @@
+"""The HTML report. This is the only importer of matplotlib."""

@@ -1,0 +1,164 @@
+"""The report of one run."""
+
+import math
+
+import numpy as np
+
+from ...scenario.describe import describe
+from ...scenario.model import Scenario
+from ..record import Run, margin_unit
+from . import charts, markup
+from .canvas import inline, styled
+from .markup import Html, Tone, amount, folded, note, section, table
+from .paths import close_up_figure, run_path_figure
+from .zones import MOST_ZONES, zones_at_closest
+
+_HEADLINES = {
+    "arrived": "Arrived, with no violation",
+    "timeout": "Timeout: did not arrive by the deadline",
+    "aborted": "Aborted, with no violation",
+    "violated": "Violated a constraint",
+}
+
+
+def run_page(run: Run, label: str) -> str:
+    """The whole page. `label` says where the record came from."""
+    scenario = run.scenario
+    parts = [_verdict(run), markup.tiles(_figures(run))]
+    with styled():
+        if len(run.trajectory.time_s):
+            parts += [_path(run), _margins(run)]
+        parts.append(_burns(run))
+        if len(run.trajectory.time_s):
+            figure = inline(charts.convergence_figure(run), "Distance, speed and V against time")
+            about = "V is the paper's Lyapunov function. Only the paper's law sets out to lower it."
+            parts.append(section("Convergence", note(about), figure))
+    subtitle = f"{scenario.guidance.law} law, seed {run.seed}, {label}"
+    return markup.document(
+        scenario.name, subtitle, *parts, _alerts(run), scenario_section(scenario)
+    )
+
+
+def tone_of(outcome: str) -> Tone:
+    return (
+        "good" if outcome == "arrived" else "warn" if outcome in ("timeout", "aborted") else "bad"
+    )
+
+
+def tightest(run: Run) -> tuple[str, float | None]:
+    """The name and the value of the least margin in metres."""
+    lengths = ((name, margin) for name, margin in run.margins.items() if margin_unit(name) == "m")
+    return min(lengths, key=lambda item: item[1], default=("", None))
+
+
+def scenario_section(scenario: Scenario) -> Html:
+    return section("Scenario", table(("", ""), list(describe(scenario).items())))
+
+
+def _verdict(run: Run) -> Html:
+    headline = _HEADLINES.get(run.outcome, run.outcome)
+    lines = [f"At {run.end_time_s:g} s: {run.end_reason or run.outcome}."]
+    if not run.complete:
+        headline = "Incomplete" + (f": {headline.lower()}" if run.violations else " run")
+        lines.append("This is the partial record that it left.")
+    for violation in run.violations[:10]:
+        depth = f"{amount(-violation.margin)} {_unit(violation.name)}"
+        lines.append(f"{violation.name}: violated from {violation.time_s:g} s, by up to {depth}.")
+    tone = tone_of(run.outcome)
+    if run.uncertified_decisions:
+        lines.append(f"Decisions with no certificate: {run.uncertified_decisions}. See Alerts.")
+        tone = "warn" if tone == "good" else tone
+    return markup.verdict(tone, headline, lines)
+
+
+def _figures(run: Run) -> dict[str, tuple[str, str]]:
+    timing = run.scenario.timing
+    burns = f"burns: {len(run.impulses)}, dwell {timing.dwell_time_s:g} s"
+    figures = {
+        "Fuel": (f"{amount(run.total_delta_v_mps)} m/s", burns),
+        "Time": (f"{amount(run.end_time_s)} s", f"deadline {timing.duration_s:g} s"),
+    }
+    name, margin_m = tightest(run)
+    if margin_m is not None:
+        figures["Least margin"] = f"{amount(margin_m)} m", name
+    if len(run.trajectory.time_s):
+        last = run.trajectory.hill[-1]
+        miss_m, speed_mps = math.dist(last[:3], run.scenario.goal.position_m), math.hypot(*last[3:])
+        figures["From the goal"] = f"{amount(miss_m, 3)} m", f"at {amount(speed_mps, 3)} m/s"
+    if run.decisions:
+        longest_ms = 1e3 * max(row.solve_time_s for row in run.decisions)
+        replans = sum(row.replanned for row in run.decisions)
+        figures["Longest solve"] = f"{amount(longest_ms, 3)} ms", f"plans: {replans}"
+    return figures
+
+
+def _path(run: Run) -> Html:
+    zones = zones_at_closest(run)
+    about = (
+        "True motion in the Hill frame, to scale. Each obstacle is drawn where it was at closest "
+        "approach, with its track dashed. It is hollow in a view where the chaser passes over or "
+        "under it. A path may cross a zone's outline safely: the margins below decide."
+    )
+    if len(run.scenario.obstacles) > MOST_ZONES:
+        about += f" Only the nearest {MOST_ZONES} obstacles are drawn."
+    whole = inline(run_path_figure(run, zones), "The path in and out of plane")
+    return section(
+        "Path", note(about), whole, inline(close_up_figure(run, zones), "The end, close up")
+    )
+
+
+def _margins(run: Run) -> Html:
+    path = run.trajectory
+    if not path.margins:
+        return section("Margins", note("The record has no path constraints."))
+    rows = []
+    for name, margin in sorted(run.margins.items(), key=lambda item: item[1]):
+        time_s = path.time_s[np.argmin(path.margins[name])] if name in path.margins else None
+        broken = any(violation.name == name for violation in run.violations)
+        status = markup.badge("violated", "bad") if broken else markup.badge("held", "good")
+        rows.append((name, status, float(margin), _unit(name), time_s))
+    least = table(("Constraint", "Status", "Least margin", "Unit", "At (s)"), rows)
+    return section(
+        "Margins",
+        note("From the true state, between samples too. Below zero is a violation."),
+        inline(charts.margins_figure(run), "Each margin against time"),
+        least if len(rows) <= 12 else folded("The least of each margin", least),
+    )
+
+
+def _burns(run: Run) -> Html:
+    if not run.impulses:
+        return section("Burns and fuel", note("No burn was fired."))
+    headings = ("Time (s)", "Size (m/s)", "x", "y", "z", "Off the command (m/s)", "Length (s)")
+    rows = [
+        (
+            burn.time_s,
+            math.hypot(*burn.applied_mps),
+            *(round(part, 6) for part in burn.applied_mps),
+            math.dist(burn.applied_mps, burn.commanded_mps),
+            burn.burn_duration_s,
+        )
+        for burn in run.impulses
+    ]
+    return section(
+        "Burns and fuel",
+        note("Burns as applied. No other may start in the dwell window that follows each."),
+        inline(charts.burns_figure(run), "Burns, dwell windows and fuel against time"),
+        folded("Every burn", table(headings, rows)),
+    )
+
+
+def _alerts(run: Run) -> Html:
+    parts = []
+    if run.alerts:
+        parts.append(table(("Time (s)", "Alert"), [(a.time_s, a.text) for a in run.alerts]))
+    if stretches := charts.uncertified_stretches(run):
+        rows = [(s.start_s, s.end_s, s.mode, s.reason) for s in stretches]
+        parts.append(table(("Not certified from (s)", "To (s)", "Mode", "Reason"), rows))
+    elif run.decisions:
+        parts.append(note(f"All {len(run.decisions)} recorded decisions were certified."))
+    return section("Alerts", *parts or [note("None was recorded.")])
+
+
+def _unit(name: str) -> str:
+    return margin_unit(name).replace("mps", "m/s")
