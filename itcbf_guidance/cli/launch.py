@@ -1,0 +1,127 @@
+"""`itcbf launch`, and the same run from the arguments of a ROS 2 launch file."""
+
+import argparse
+import importlib.util
+import os
+import signal
+import sys
+from collections.abc import Callable, Mapping
+from contextlib import nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .options import (
+    add_run_arguments,
+    chosen_scenario,
+    output_folder,
+    positive_number,
+    whole_number,
+)
+from .status import UsageError
+
+if TYPE_CHECKING:
+    from ..nodes.description import Process
+
+# The arguments that both launch files take: a default and a description for each.
+LAUNCH_ARGUMENTS = {
+    "law": ("", "planned, paper or filter; the scenario's if empty."),
+    "dwell": ("", "The dwell time in seconds; the scenario's if empty."),
+    "seed": ("0", "Seeds every random draw."),
+    "out": ("", "The folder to write; a new one under runs/ if empty."),
+    "namespace": ("", "The namespace of the nodes and their topics."),
+    "record": ("false", "Write the topics to run.mcap."),
+    "rviz": ("false", "Open the live view."),
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_run_arguments(parser)
+    parser.add_argument(
+        "--rate",
+        type=positive_number,
+        metavar="R",
+        help="run the clock free at R times real time (without it, the nodes go in lockstep)",
+    )
+    parser.add_argument(
+        "--emulator", choices=("serial", "udp"), help="fire through the emulator, over this link"
+    )
+    parser.add_argument("--record", action="store_true", help="write the topics to run.mcap")
+    parser.add_argument("--rviz", action="store_true", help="open the live view (needs rviz2)")
+    parser.add_argument("--namespace", default="", help="of the nodes and their topics")
+
+
+def run(args: argparse.Namespace) -> int:
+    from ..nodes.description import STATE_FOLDER
+    from ..nodes.supervisor import STOP_SIGNALS, Supervisor, unused_domain
+
+    chosen_domain = os.environ.get("ROS_DOMAIN_ID")
+    if chosen_domain and not (chosen_domain.isdecimal() and int(chosen_domain) <= 232):
+        raise UsageError(f"ROS_DOMAIN_ID is {chosen_domain!r}, and must be from 0 to 232")
+    if importlib.util.find_spec("rclpy") is None:
+        chosen_scenario(args)
+        raise UsageError(
+            'the nodes need ROS 2: source its setup file, or pip install ".[ros]". '
+            "`itcbf simulate` flies the same run without it"
+        )
+    processes, out = _describe(args, emulator=args.emulator, force=args.force)
+    with nullcontext(chosen_domain) if chosen_domain else unused_domain() as domain:
+        print(
+            f"Starting the nodes in ROS_DOMAIN_ID={domain}, on this machine only", file=sys.stderr
+        )
+        supervisor = Supervisor(processes, out / STATE_FOLDER, domain, args.namespace)
+        before = [signal.signal(number, lambda *_: supervisor.stop()) for number in STOP_SIGNALS]
+        try:
+            return supervisor.run()
+        finally:
+            for number, handler in zip(STOP_SIGNALS, before, strict=True):
+                signal.signal(number, handler)
+
+
+def launch_file_processes(given: Mapping[str, str]) -> "list[Process]":
+    """The processes that a launch file's arguments ask for. An empty one is not given."""
+
+    def read(name: str, kind: Callable[[str], Any], default: Any = None) -> Any:
+        try:
+            return kind(given[name]) if given.get(name) else default
+        except (argparse.ArgumentTypeError, ValueError) as error:
+            raise UsageError(f"{name}: {error}") from None
+
+    args = argparse.Namespace(
+        scenario=given["scenario"],
+        set=[],
+        law=read("law", str),
+        dwell=read("dwell", positive_number),
+        seed=read("seed", whole_number, 0),
+        out=read("out", Path),
+        rate=read("rate", lambda text: float(text) and positive_number(text)),
+        namespace=given["namespace"],
+        record=read("record", _switch, False),
+        rviz=read("rviz", _switch, False),
+    )
+    link = {name: given[name] for name in ("link", "headers") if given.get(name)}
+    for name in "baud", "command_apid", "telemetry_apid":
+        if given.get(name):
+            link[name] = read(name, lambda text: int(text, 0))
+    return _describe(args, link=link, plant=read("plant", _switch, True))[0]
+
+
+def _describe(args: argparse.Namespace, **more: Any) -> "tuple[list[Process], Path]":
+    from ..nodes.description import Options, describe
+
+    scenario = chosen_scenario(args)
+    options = Options(
+        out=output_folder(args, scenario.name),
+        seed=args.seed,
+        rate=args.rate or 0.0,
+        namespace=args.namespace,
+        record=args.record,
+        rviz=args.rviz,
+        **more,
+    )
+    return describe(scenario, options), options.out
+
+
+def _switch(text: str) -> bool:
+    if text.lower() not in ("true", "false", "1", "0"):
+        raise ValueError(f"{text!r} is neither true nor false")
+    return text.lower() in ("true", "1")

@@ -1,0 +1,138 @@
+"""The processes of a run and their parameters, for `itcbf launch` and the launch files alike."""
+
+import importlib.util
+import json
+import re
+import shutil
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+from ..report.folder import RUN_FILE, claim_folder
+from ..scenario import Scenario, ScenarioError, scenario_to_dict
+from ..scenario.shipped import config_folder
+from ..thruster.emulator import local_urls
+from ..thruster.setup import check_setup, with_default_vehicle
+
+PACKAGE = "itcbf_guidance"
+GUIDANCE, DRIVER, PLANT = "guidance_node", "thruster_driver_node", "plant_simulator_node"
+RECORDER, EMULATOR, RVIZ = "recorder_node", "emulator", "rviz2"
+# What a launch adds to the run's folder.
+STATE_FOLDER, EMULATOR_LOG, BAG_FILE = "nodes", "emulator.jsonl", "run.mcap"
+
+
+@dataclass(frozen=True)
+class Options:
+    """How to fly a scenario.
+
+    rate: the plant's clock in multiples of real time; 0 is lockstep.
+    link: the driver's link parameters, for a user's own controller.
+    plant: false leaves the plant out, and puts the other nodes on the wall clock.
+    """
+
+    out: Path
+    seed: int = 0
+    force: bool = False
+    rate: float = 0.0
+    emulator: Literal["serial", "udp"] | None = None
+    link: Mapping[str, str | int] = field(default_factory=dict)
+    plant: bool = True
+    namespace: str = ""
+    record: bool = False
+    rviz: bool = False
+
+
+@dataclass(frozen=True)
+class Process:
+    """A node of this package with its parameters, or else any `command`."""
+
+    name: str
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    command: tuple[str, ...] = ()
+
+    def after_exit(self, status: int) -> Literal["restart", "carry on", "stop"]:
+        """What a launcher does when this ends by itself. A negative status is a signal.
+
+        One that was stopped or killed comes back. One that failed would only fail again.
+        """
+        if self.name in (RECORDER, RVIZ):
+            return "carry on"
+        return "restart" if self.name != PLANT and status in (0, -2, -9, -15) else "stop"
+
+    def fell_short(self) -> bool:
+        """Whether this is a plant whose record, if it got as far as one, is not of an arrival."""
+        if self.name != PLANT:
+            return False
+        record = Path(self.parameters["out"], RUN_FILE)
+        return not record.exists() or json.loads(record.read_bytes())["outcome"] != "arrived"
+
+
+def describe(scenario: Scenario, options: Options) -> list[Process]:
+    """Check the setup, claim the run's folder, and list the processes to start.
+
+    They all read one copy of the scenario, so an edit to its file cannot reach a restarted node.
+    """
+    if options.emulator:
+        scenario = with_default_vehicle(scenario)
+    _check(scenario, options)
+    out = claim_folder(options.out, options.force).resolve()
+    state = _clear_state(out)
+    scenario_file = state / "scenario.json"
+    scenario_file.write_text(json.dumps(scenario_to_dict(scenario), indent=1), encoding="utf-8")
+
+    common: dict[str, Any] = {"scenario": str(scenario_file)}
+    guidance, driver = dict(common), {**common, **options.link}
+    processes = []
+    if options.emulator:
+        driver["link"], far_end = local_urls(options.emulator, state)
+        driver["start_armed"] = True
+        flags = "--link", far_end, "--log", str(out / EMULATOR_LOG), "--seed", str(options.seed)
+        command = sys.executable, "-m", PACKAGE, "emulator", str(scenario_file), *flags
+        processes.append(Process(EMULATOR, command=command))
+    if options.plant:
+        # The plant's clock starts from zero at every run, so the state belongs to the run.
+        clock = {"use_sim_time": True, "clock_rate": options.rate}
+        clock = clock if options.rate else {"lockstep": True}
+        guidance |= {**clock, "time_zero_s": 0.0, "state_file": str(state / "guidance.json")}
+        driver |= {**clock, "attitude_from_state": False, "state_file": str(state / "driver.json")}
+    processes += [Process(GUIDANCE, guidance), Process(DRIVER, driver)]
+    if options.record:
+        processes.append(Process(RECORDER, {"file": str(out / BAG_FILE)}))
+    if options.plant:
+        plant = {"rate": options.rate, "seed": options.seed, "out": str(out), "force": True}
+        listeners = [process.name for process in processes if not process.command]
+        processes.append(Process(PLANT, {**common, **plant, "wait_for": listeners}))
+    if options.rviz:
+        view = "-d", str(config_folder() / "docking.rviz")
+        processes.append(Process(RVIZ, command=(RVIZ, *view, *ros_arguments(options.namespace))))
+    return processes
+
+
+def ros_arguments(namespace: str) -> tuple[str, ...]:
+    return "--ros-args", "-r", f"__ns:=/{namespace.strip('/')}"
+
+
+def _check(scenario: Scenario, options: Options) -> None:
+    check_setup(scenario)
+    if options.link and scenario.vehicle is None:
+        raise ScenarioError("a link needs the scenario's `vehicle` section, to work out on-times")
+    if not re.fullmatch(r"/?([A-Za-z_]\w*(/|$))*", options.namespace, re.ASCII):
+        raise ScenarioError(f"{options.namespace!r} is not a ROS namespace, such as chaser_1")
+    if options.seed >= 2**63:
+        raise ScenarioError("the seed must be below 2**63, to fit in a ROS parameter")
+    if options.record and importlib.util.find_spec("mcap") is None:
+        raise ScenarioError('recording needs the mcap library: pip install ".[record]"')
+    if options.rviz and shutil.which(RVIZ) is None:
+        raise ScenarioError(f"{RVIZ} is not installed, or ROS's setup file is not sourced")
+
+
+def _clear_state(out: Path) -> Path:
+    """Remove what an earlier launch left, file by file, in case the folder holds a user's own."""
+    state = out / STATE_FOLDER
+    state.mkdir(exist_ok=True)
+    stale = out / EMULATOR_LOG, out / BAG_FILE, state / "guidance.json", state / "driver.json"
+    for path in stale:
+        path.unlink(missing_ok=True)
+    return state

@@ -1,0 +1,221 @@
+"""The guidance node: states and tracks in, one delta-v a sample out."""
+
+import sys
+from dataclasses import fields, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
+from std_srvs.srv import Trigger
+
+from ..guidance.messages import Decision, Latency
+from ..scenario import Scenario
+from . import pace, topics
+from .convert import MessageError, read_delta_v, stamp_of
+from .inputs import Inputs
+from .markers import LiveView
+from .memory import default_state_file
+from .pacing import ClockPacer, LockstepPacer
+from .parameters import SCENARIO_SETTINGS, Parameters, Setting
+from .pilot import Pilot
+from .runtime import Alarm, run_node, steady_timer
+from .status import Tick
+from .timeline import SECOND_NS
+from .voice import Voice
+
+SETTINGS = {
+    **SCENARIO_SETTINGS,
+    "autostart": Setting(True, "Configure and activate at start-up, with no lifecycle manager."),
+    "lockstep": Setting(False, "Decide on the plant's lockstep ticks, and ignore the clock."),
+    "clock_rate": Setting(
+        0.0, "With use_sim_time, how many times real time /clock runs; 0 if it waits for commands."
+    ),
+    "lead_s": Setting(0.0, "How far ahead of its stamp a command is decided; 0 suits the clock."),
+    "settle_s": Setting(0.0, "How long after a burn fixes may still lack it; 0 suits the clock."),
+    "planning_s": Setting(0.0, "How long the planner may take over a plan; 0 suits the clock."),
+    "time_zero_s": Setting(-1.0, "The clock's reading at time 0; -1 for the first fix.", least=-1),
+    "covariance_sigmas": Setting(
+        3.0, "How many sigmas of a fix's covariance make its error bound.", live=True, least=0.1
+    ),
+    "state_file": Setting("", "Where time 0 and the last burn are kept; under $ROS_HOME if empty."),
+}
+HOUSEKEEPING_PERIOD_S = 0.05
+SUCCESS, FAILURE = TransitionCallbackReturn.SUCCESS, TransitionCallbackReturn.FAILURE
+
+
+class Flight:
+    """What exists from `configure` to `cleanup`: one scenario, flown once."""
+
+    def __init__(self, node: "GuidanceNode") -> None:
+        self._node, self._settings, self._voice = node, node.settings, node.voice
+        settings, scenario = node.settings, node.settings.scenario()
+        self.default_file = None
+        if not settings["state_file"]:
+            self.default_file = default_state_file(node.get_fully_qualified_name(), scenario)
+        state_file = self.default_file or Path(settings["state_file"]).expanduser()
+        self.inputs = Inputs(scenario, settings["covariance_sigmas"])
+        self.view = LiveView(scenario)
+        self.pilot = pilot = Pilot(
+            scenario, self._latency(scenario), state_file, named=not self.default_file
+        )
+        if pilot.timeline is None and settings["time_zero_s"] >= 0:
+            origin_ns = round(settings["time_zero_s"] * SECOND_NS)
+            pilot.start(origin_ns, node.get_clock().now().nanoseconds)
+        self.pacer: ClockPacer | LockstepPacer
+        if settings["lockstep"]:
+            self.pacer = LockstepPacer(pilot, self.inputs, self._decide, self._voice.say_again)
+        else:
+            stepped = not self._rate
+            self.pacer = ClockPacer(node, node.alarm, pilot, self.inputs, self._decide, stepped)
+        # Lockstep has to hear every message, and its publisher is known to be reliable.
+        qos = topics.RELIABLE if settings["lockstep"] else topics.ANY_PUBLISHER
+        listeners: list[tuple[topics.Topic, Any]] = [
+            (topics.FIRED, self._on_fired),
+            (topics.NOMINAL, self.inputs.nominal.put),
+            (topics.TARGET_STATE, self.inputs.target.put),
+            (topics.OBSTACLE_TRACKS, self.inputs.tracks.put),
+            (topics.RELATIVE_STATE, self._on_state),
+        ]
+        if isinstance(pacer := self.pacer, LockstepPacer):
+            listeners.insert(0, (topics.LOCKSTEP, lambda tick: pacer.on_tick(Tick.read(tick))))
+        self._subscriptions = [
+            node.create_subscription(
+                *topic,
+                partial(self._on_message, listener),
+                topics.ANY_PUBLISHER if topic is topics.NOMINAL else qos,
+            )
+            for topic, listener in listeners
+        ]
+
+    def close(self) -> None:
+        for subscription in self._subscriptions:
+            self._node.destroy_subscription(subscription)
+        self.pilot.close()
+
+    @property
+    def _rate(self) -> float:
+        return self._settings["clock_rate"] if self._settings["use_sim_time"] else 1.0
+
+    def _latency(self, scenario: Scenario) -> Latency:
+        if self._settings["lockstep"]:
+            return Latency()
+        period_s = scenario.timing.sample_period_s
+        usual = pace.free_running(self._rate) if self._rate else pace.stepped(period_s)
+        chosen = {field.name: float(self._settings[field.name]) for field in fields(Latency)}
+        return replace(usual, **{name: value for name, value in chosen.items() if value})
+
+    def _on_message(self, listener: Any, message: Any) -> None:
+        listener(message)
+        self._node.poll()
+
+    def _on_state(self, message: Any) -> None:
+        self.inputs.state.put(message)
+        if isinstance(self.pacer, ClockPacer):
+            self.pacer.on_fix(message)
+
+    def _on_fired(self, message: Any) -> None:
+        try:
+            self.pilot.report(stamp_of(message.header), read_delta_v(message))
+        except MessageError as error:
+            self._node.get_logger().warning(f"{topics.FIRED.name} {error}, and is ignored")
+
+    def _decide(self, sample: int) -> Decision:
+        stamp_ns = self.inputs.timeline.sample_ns(sample)
+        self.inputs.covariance_sigmas = self._settings["covariance_sigmas"]
+        seen = self.inputs.gather(stamp_ns, self.pilot.latency.lead_s)
+        decision = self.pilot.decide(sample, seen)
+        self._voice.announce(stamp_ns, decision, self.pacer.timing)
+        self.view.note(seen, decision)
+        return decision
+
+
+class GuidanceNode(LifecycleNode):
+    """Listens once configured, and commands while active."""
+
+    done = False
+
+    def __init__(self) -> None:
+        super().__init__("guidance_node")
+        self.settings = Parameters(self, SETTINGS)
+        self.settings.locked = ""
+        self.voice = Voice(self)
+        self.alarm = Alarm(self, self.poll)
+        self._flight: Flight | None = None
+        self._default_files: set[Path] = set()
+        self._active = False
+        self._problem = "guidance is not configured"
+        self.create_service(Trigger, "abort", partial(self._on_order, True))
+        self.create_service(Trigger, "resume", partial(self._on_order, False))
+        steady_timer(self, HOUSEKEEPING_PERIOD_S, self._keep_house)
+        if self.settings["autostart"]:
+            # Outside the transition, which would swallow the error.
+            self._flight = Flight(self)
+            self.trigger_configure()
+            self.trigger_activate()
+
+    def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
+        try:
+            self._flight = self._flight or Flight(self)
+        except (ValueError, OSError) as error:
+            self._problem = f"guidance cannot be configured: {error}"
+            self.get_logger().error(self._problem)
+            return FAILURE
+        if self._flight.default_file:
+            self._default_files.add(self._flight.default_file)
+        self.settings.locked = "guidance is configured with it; deactivate and clean up first"
+        self._problem = "guidance is not active"
+        return SUCCESS
+
+    def on_activate(self, state: LifecycleState) -> TransitionCallbackReturn:
+        if self._flight and isinstance(self._flight.pacer, ClockPacer):
+            self._flight.pacer.resume()
+        self._active = True
+        return SUCCESS
+
+    def on_deactivate(self, state: LifecycleState) -> TransitionCallbackReturn:
+        self._active = False
+        return SUCCESS
+
+    def on_cleanup(self, state: LifecycleState) -> TransitionCallbackReturn:
+        if self._flight:
+            self._flight.close()
+        self._flight, self._active, self.settings.locked = None, False, ""
+        self._problem = "guidance is not configured"
+        return SUCCESS
+
+    on_shutdown = on_cleanup
+
+    def poll(self) -> None:
+        if self._flight and self._active:
+            self._flight.pacer.poll()
+
+    def close(self, orderly: bool) -> int:
+        """An orderly stop ends the run, so the next start must not take it up from a default."""
+        if self._flight:
+            self._flight.close()
+        for path in self._default_files if orderly else ():
+            path.unlink(missing_ok=True)
+        return 0
+
+    def _keep_house(self) -> None:
+        self.poll()
+        flight, now_ns = self._flight, self.get_clock().now().nanoseconds
+        waiting = flight.pacer.waiting if flight and self._active else self._problem
+        self.voice.keep_up(now_ns, waiting, flight.view if flight else None)
+
+    def _on_order(self, abort: bool, _request: Any, response: Any) -> Any:
+        if self._flight and self._active:
+            response.success, response.message = self._flight.pilot.order(abort)
+        else:
+            response.success, response.message = False, self._problem
+        self.get_logger().info(f"{'abort' if abort else 'resume'}: {response.message}")
+        return response
+
+
+def main() -> int:
+    return run_node(GuidanceNode)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,194 @@
+"""When guidance decides each sample: by the ROS clock, or by the plant's lockstep ticks."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from rclpy.node import Node
+
+from ..guidance.messages import Decision
+from . import pace
+from .convert import MessageError, stamp_of
+from .inputs import Inputs
+from .pilot import Pilot
+from .runtime import Alarm
+from .status import Tick
+from .timeline import SECOND_NS, TOLERANCE_NS, Timeline
+
+# In real time: how long a sample waits for a message that /clock overtook, and how long a step
+# must take to be blamed for the samples that are then missed.
+GRACE_S, SLOW_STEP_S = 0.2, 0.05
+# A fix this many samples behind the clock does not set time 0.
+STALE_SAMPLES = 3
+
+Decide = Callable[[int], Decision]
+
+
+class LockstepPacer:
+    """Decides a sample once all that the plant announced for it has come, in whatever order."""
+
+    def __init__(
+        self, pilot: Pilot, inputs: Inputs, decide: Decide, say_again: Callable[[bool], None]
+    ) -> None:
+        self._pilot, self._inputs = pilot, inputs
+        self._decide, self._say_again = decide, say_again
+        self._timeline = inputs.timeline = pilot.timeline or pilot.start(0, 0)
+        self._tick: Tick | None = None
+        self._decided_ns: int | None = None
+        self.waiting = "no tick on lockstep yet"
+        self.timing: dict[str, object] = {}
+
+    def on_tick(self, tick: Tick) -> None:
+        if tick.stamp_ns == self._decided_ns:
+            self._say_again(tick.wants_report)
+        elif self._decided_ns is None or tick.stamp_ns > self._decided_ns:
+            self._tick = tick
+            if tick.repeated and self._pilot.awaits_report:
+                self._say_again(True)
+
+    def poll(self) -> None:
+        tick, inputs = self._tick, self._inputs
+        if tick is None or self._pilot.awaits_report:
+            return
+        announced: list[Any] = [inputs.tracks]
+        if tick.has_fix:
+            announced += [inputs.state, inputs.target]
+        if all(inbox.has(tick.stamp_ns) for inbox in announced):
+            if tick.abort:
+                self._pilot.order(abort=True)
+            self._tick, self._decided_ns, self.waiting = None, tick.stamp_ns, ""
+            self._decide(self._timeline.first_sample_from(tick.stamp_ns))
+
+
+class ClockPacer:
+    """Decides each sample a lead ahead of it, once, and never one that the clock has passed.
+
+    A `stepped` clock is taken to wait for each command, until it is seen not to.
+    """
+
+    def __init__(
+        self, node: Node, alarm: Alarm, pilot: Pilot, inputs: Inputs, decide: Decide, stepped: bool
+    ) -> None:
+        self._node, self._alarm, self._pilot, self._inputs = node, alarm, pilot, inputs
+        self._decide, self._stepped = decide, stepped
+        self._first_fix_ns: int | None = None
+        self._next: int | None = None
+        self._latest_ns = self._missed = 0
+        self._held_since: float | None = None
+        self._slow_step: tuple[int, float, float] | None = None
+        self._jitter_s: float | None = None
+        self._decided = False
+        self.waiting = f"no {inputs.state.topic} yet"
+
+    @property
+    def timing(self) -> dict[str, object]:
+        return {"missed_samples": self._missed, "timer_jitter_s": self._jitter_s}
+
+    def on_fix(self, message: Any) -> None:
+        """Look for the first fix that can be time 0."""
+        if self._first_fix_ns is not None or self._pilot.timeline is not None:
+            return
+        stamp_ns, now_ns = stamp_of(message.header), self._now_ns()
+        age_s = (now_ns - stamp_ns) / SECOND_NS
+        limit_s = STALE_SAMPLES * self._inputs.timeline.period_s + self._pilot.latency.lead_s
+        try:
+            self._inputs.read_fix(message, stamp_ns)
+            if now_ns and abs(age_s) > limit_s:
+                fault = "is stale: stamped {:.6g} s behind" if age_s > 0 else "is {:.6g} s ahead of"
+                raise MessageError(f"{fault.format(abs(age_s))} the clock; check use_sim_time")
+            self._first_fix_ns = stamp_ns
+        except MessageError as error:
+            self.waiting = f"{self._inputs.state.topic} {error}"
+
+    def resume(self) -> None:
+        """Samples that passed while the node was inactive were not missed."""
+        if self._next is not None:
+            self._next = max(self._next, self._inputs.timeline.first_sample_from(self._now_ns()))
+
+    def poll(self) -> None:
+        now_ns = self._now_ns()
+        if (timeline := self._begin(now_ns)) is None:
+            return
+        assert self._next is not None
+        if now_ns < self._latest_ns:
+            behind_s = (self._latest_ns - now_ns) / SECOND_NS
+            self.waiting = f"the clock jumped back, and is {behind_s:.6g} s short of where it was"
+            return
+        self._latest_ns = now_ns
+        passed = timeline.first_sample_from(now_ns) - self._next
+        if passed > 0:
+            self._next += passed
+            self._missed += passed * self._decided
+            self._measure_rate(now_ns)
+        # Stopping just short of the lead leaves a stepped clock one command a step.
+        lead_ns = max(round(self._pilot.latency.lead_s * SECOND_NS) - 2 * TOLERANCE_NS, 0)
+        due_ns = timeline.sample_ns(self._next) - lead_ns
+        if now_ns >= due_ns:
+            if self._holds(timeline.sample_ns(self._next), now_ns, may_wait=passed <= 0):
+                return
+            self._jitter_s = None if self._stepped else (now_ns - due_ns) / SECOND_NS
+            self._step(self._next, now_ns)
+        self._alarm.set(timeline.sample_ns(self._next) - lead_ns)
+
+    def _now_ns(self) -> int:
+        return int(self._node.get_clock().now().nanoseconds)
+
+    def _begin(self, now_ns: int) -> Timeline | None:
+        """The timeline, once time 0 and the first sample are known."""
+        timeline, heard_ns = self._pilot.timeline, self._inputs.state.heard_ns
+        if self._next is not None:
+            return timeline
+        if heard_ns is None or (timeline is None and self._first_fix_ns is None):
+            return None
+        if not now_ns and heard_ns > TOLERANCE_NS:
+            self.waiting = "no /clock yet"
+            return None
+        if timeline is None:
+            assert self._first_fix_ns is not None
+            timeline = self._pilot.start(self._first_fix_ns, max(now_ns, self._first_fix_ns))
+        lead_ns = 0 if self._stepped else round(self._pilot.latency.lead_s * SECOND_NS)
+        self._next = max(timeline.first_sample_from(now_ns + lead_ns), 0)
+        self._inputs.timeline = timeline
+        self.waiting = "the first sample has not come yet"
+        return timeline
+
+    def _holds(self, sample_ns: int, now_ns: int, may_wait: bool) -> bool:
+        """Whether to wait, because the clock stands on the sample and its inputs are behind."""
+        inputs = self._inputs
+        if not self._stepped or now_ns < sample_ns - TOLERANCE_NS:
+            return False
+        if self._decided:
+            if not (may_wait and inputs.overdue(sample_ns)):
+                return False
+        elif self._pilot.scenario.obstacles and inputs.tracks.heard_ns is None:
+            self.waiting = f"no {inputs.tracks.topic} yet"
+            return True
+        elif not may_wait:
+            return False
+        self._held_since = self._held_since or time.monotonic()
+        return time.monotonic() - self._held_since < GRACE_S
+
+    def _step(self, sample: int, now_ns: int) -> None:
+        self._next, self._held_since, self._decided, self.waiting = sample + 1, None, True, ""
+        started = time.monotonic()
+        decision = self._decide(sample)
+        ended = time.monotonic()
+        if decision.mode != "inhibited" and ended - started > SLOW_STEP_S:
+            self._slow_step = now_ns, started, ended
+
+    def _measure_rate(self, now_ns: int) -> None:
+        """A clock that ran on during a slow step is not a stepped one: allow for its rate."""
+        if not self._stepped or self._slow_step is None:
+            return
+        then_ns, started, ended = self._slow_step
+        if time.monotonic() - ended < SLOW_STEP_S:
+            rate = (now_ns - then_ns) / SECOND_NS / (time.monotonic() - started)
+            self._node.get_logger().warning(
+                f"/clock does not wait for guidance; allowing for {rate:.3g} times real time. "
+                "Set clock_rate to do so from the start."
+            )
+            latency = pace.free_running(rate)
+            lead_s = max(latency.lead_s, self._pilot.latency.lead_s)
+            self._pilot.restart(replace(latency, lead_s=lead_s))
+            self._stepped = False

@@ -1,0 +1,64 @@
+import json
+import os
+import signal
+
+import pytest
+
+pytest.importorskip("rclpy", reason="needs ROS 2")
+pytest.importorskip("mcap", reason="needs the record extra")
+pytest.importorskip("rosbags", reason="needs the test extra")
+
+from mcap.reader import make_reader
+from rclpy.serialization import serialize_message
+from rosbags.highlevel import AnyReader
+
+from benchmarks.launched import child_pid
+from itcbf_guidance.nodes.bag import Bag
+from itcbf_guidance.nodes.recorder_node import RECORDED
+
+
+def read_bag(path):
+    """Every message, decoded by another library from the bag's own definitions."""
+    messages = {}
+    with AnyReader([path]) as reader:
+        for connection, _, data in reader.messages():
+            message = reader.deserialize(data, connection.msgtype)
+            messages.setdefault(connection.topic, []).append(message)
+    return messages
+
+
+def test_the_file_is_whole_after_every_flush(tmp_path):
+    path = tmp_path / "run.mcap"
+    bag = Bag(path)
+    for count, topic in enumerate(RECORDED, start=1):
+        bag.add(bag.add_topic(topic.name, topic.kind), count, serialize_message(topic.kind()))
+        bag.flush()
+        assert list(read_bag(path)) == [topic.name for topic in RECORDED[:count]]
+        with path.open("rb") as file:
+            assert len(list(make_reader(file).iter_messages())) == count
+    bag.close()
+    with pytest.raises(FileExistsError):
+        Bag(path)
+
+
+def test_a_recorded_run_has_every_sample_and_the_live_view(bench):
+    out = bench.folder / "run"
+    launch = bench.itcbf("launch", bench.scenario(), "--record", "--namespace", "a/b", "--out", out)
+    assert bench.status(launch) == 0
+    run, messages = json.loads((out / "run.json").read_text()), read_bag(out / "run.mcap")
+    fired = [[m.vector.x, m.vector.y, m.vector.z] for m in messages["/a/b/delta_v_fired"]]
+    assert fired == [impulse["applied_mps"] for impulse in run["impulses"]]
+    stamps_s = {message.header.stamp.sec for message in messages["/a/b/relative_state"]}
+    assert stamps_s == set(range(0, round(run["end_time_s"]) + 1, 5))
+    assert {"/clock", "/diagnostics", "/a/b/obstacle_tracks", "/a/b/markers"} <= set(messages)
+
+
+def test_a_killed_recorder_leaves_a_bag_and_the_run_goes_on(bench):
+    out = bench.folder / "run"
+    launch = bench.itcbf("launch", bench.scenario(), "--record", "--rate", 5, "--out", out)
+    path = out / "run.mcap"
+    bench.until(lambda: path.exists() and path.stat().st_size > 40_000)
+    os.kill(child_pid(launch.pid, "recorder_node"), signal.SIGKILL)
+    bench.until(lambda: "the run goes on" in bench.output(launch))
+    assert sum(map(len, read_bag(path).values())) > 10
+    assert launch.poll() is None

@@ -1,0 +1,23 @@
+"""Short versions of the restart and real-time benchmarks."""
+
+import pytest
+
+pytest.importorskip("rclpy", reason="needs ROS 2")
+
+from benchmarks.real_time import measure
+from benchmarks.restarts import VICTIMS, fly_with_kills
+
+
+def test_the_docking_outlives_a_kill_of_each_process(bench):
+    flags = ["--emulator", "serial"]
+    result = fly_with_kills(str(bench.scenario()), VICTIMS, bench.folder / "run", flags)
+    assert result.passed
+    assert (result.kills, result.not_flown) == (3, 0)
+    assert result.firings >= 2
+
+
+def test_no_sample_is_missed_while_the_planner_works(bench):
+    timing = {"sample_period_s": 10, "dwell_time_s": 20, "duration_s": 600}
+    result = measure(str(bench.scenario(timing=timing)), 100.0, 10.0, bench.folder / "run", [])
+    assert (result.samples, result.missed) == (10, 0)
+    assert result.plans >= 1

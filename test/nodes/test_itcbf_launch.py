@@ -1,0 +1,135 @@
+import os
+import signal
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+pytest.importorskip("rclpy", reason="needs ROS 2")
+
+from ros_bench import HOP
+
+from benchmarks.launched import child_pid
+from itcbf_guidance.nodes.description import DRIVER, GUIDANCE, PLANT
+from itcbf_guidance.nodes.supervisor import local_environment, unused_domain
+from itcbf_guidance.nodes.topics import CLOCK, COMMAND, OBSTACLE_TRACKS, RELATIVE_STATE
+from itcbf_guidance.report.record import read_run
+from itcbf_guidance.sim.loop import simulate
+
+ERRORS = {
+    "position_m": 0.01,
+    "velocity_mps": 1e-4,
+    "impulse_mps": 1e-4,
+    "impulse_fraction": 0.02,
+    "track_position_m": 0.1,
+}
+LATE_TRACK = {"name": "late", "radius_m": 2, "position_m": [-8, -20, 0], "detected_at_s": 42}
+TROUBLE = {
+    "errors": ERRORS,
+    "obstacles": [*HOP["obstacles"], LATE_TRACK],
+    "faults": {"navigation_dropouts_s": [[0, 7], [100, 150]], "missed_burns": [2]},
+}
+ABORT = {
+    "errors": ERRORS,
+    "timing": {"sample_period_s": 3.3, "dwell_time_s": 19.8, "duration_s": 600},
+    "faults": {"abort_at_s": 110},
+}
+
+
+@pytest.mark.parametrize(("sections", "outcome"), [(TROUBLE, "arrived"), (ABORT, "aborted")])
+def test_lockstep_equals_simulate(bench, sections, outcome):
+    scenario, out = bench.scenario(**sections), bench.folder / "run"
+    launch = bench.itcbf("launch", scenario, "--seed", 7, "--out", out)
+    alone = simulate(scenario, seed=7)
+    assert bench.status(launch) == (outcome != "arrived")
+    assert f"hop: {outcome.upper()}" in bench.output(launch)
+    run = read_run(out)
+    assert (run.outcome, run.end_time_s, run.complete) == (outcome, alone.end_time_s, True)
+    assert len(run.impulses) == len(alone.impulses) > 1
+    for flown, expected in zip(run.impulses, alone.impulses, strict=True):
+        assert flown.time_s == expected.time_s
+        np.testing.assert_allclose(flown.commanded_mps, expected.commanded_mps, rtol=0, atol=1e-9)
+        np.testing.assert_allclose(flown.applied_mps, expected.applied_mps, rtol=0, atol=1e-9)
+        assert flown.solve_time_s > 0
+    assert [(d.mode, d.certified) for d in run.decisions] == [
+        (d.mode, d.certified) for d in alone.decisions
+    ]
+
+
+def test_a_free_running_clock_docks_through_the_emulator(bench, request):
+    timing = {"sample_period_s": 5, "dwell_time_s": 40, "duration_s": 900}
+    scenario, out = bench.scenario(errors=ERRORS, timing=timing), bench.folder / "run"
+    launch = bench.itcbf("launch", scenario, "--rate", 50, "--emulator", "udp", "--out", out)
+    assert bench.status(launch) == 0
+    assert all(impulse.burn_duration_s > 0 for impulse in read_run(out).impulses)
+    assert request.getfixturevalue("audit")(out)["faults"] == []
+
+
+def start_slow_run(bench):
+    bench.listen(COMMAND)
+    launch = bench.itcbf("launch", bench.scenario(), "--rate", 10, "--out", bench.folder / "run")
+    bench.until(lambda: len(bench.heard[COMMAND]) > 2)
+    return launch, [child_pid(launch.pid, name) for name in (GUIDANCE, DRIVER, PLANT)]
+
+
+def running(pid):
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2][0] != "Z"
+    except OSError:
+        return False
+
+
+def test_ctrl_c_ends_every_process_and_keeps_the_record(bench):
+    launch, children = start_slow_run(bench)
+    os.killpg(launch.pid, signal.SIGINT)
+    assert bench.status(launch) == 1
+    assert not any(map(running, children))
+    run = read_run(bench.folder / "run")
+    assert run.end_time_s > 0
+    assert not run.complete
+    assert "INCOMPLETE" in bench.output(launch)
+
+
+def test_a_killed_launcher_leaves_nothing_running(bench):
+    launch, children = start_slow_run(bench)
+    launch.kill()
+    bench.until(lambda: not any(map(running, children)))
+    assert read_run(bench.folder / "run").end_time_s > 0
+
+
+def test_the_plant_runs_alone(bench):
+    bench.listen(CLOCK, RELATIVE_STATE, OBSTACLE_TRACKS)
+    plant = bench.start(PLANT, scenario=bench.scenario(), rate=300, out="run")
+    assert bench.status(plant) == 1
+    assert read_run(bench.folder / "run").outcome == "timeout"
+    assert bench.heard[CLOCK][-1].clock.sec > bench.heard[CLOCK][0].clock.sec
+    assert bench.heard[RELATIVE_STATE][-1].header.frame_id == "hill"
+    assert bench.heard[OBSTACLE_TRACKS][-1].width == 1
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        (["--dwell", 44], "multiple"),
+        (["--namespace", "two words"], "not a ROS namespace"),
+        (["--out", "."], "not empty"),
+    ],
+)
+def test_bad_input_starts_nothing(itcbf, tmp_path, flags, cause):
+    (tmp_path / "mine.txt").write_text("kept")
+    done = itcbf("launch", "paper", *flags)
+    assert done.returncode == 2
+    assert cause in done.stderr
+    assert [path.name for path in tmp_path.rglob("*") if path.is_file()] == ["mine.txt"]
+
+
+def test_traffic_is_kept_local_and_a_domain_is_not_given_twice(monkeypatch):
+    monkeypatch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", "SUBNET")
+    monkeypatch.setenv("ROS_STATIC_PEERS", "localhost")
+    with unused_domain() as domain:
+        environment = local_environment(domain)
+        for _ in range(300):
+            with unused_domain() as other:
+                assert other != domain
+    assert environment["ROS_AUTOMATIC_DISCOVERY_RANGE"] == "LOCALHOST"
+    assert "ROS_STATIC_PEERS" not in environment
