@@ -45,3 +45,9 @@ def gain(blocks: Array) -> Array:
     mean = (gram[0, 0] + gram[1, 1] + gram[2, 2]) / 3
     variance = np.einsum("ab...,ab...->...", gram, gram) / 3 - mean * mean
     return np.sqrt(mean + np.sqrt(2 * np.maximum(variance, 0.0)))
+
+
+def perpendiculars(directions: Array) -> tuple[Array, Array]:
+    """Two unit vectors square to each unit vector and to each other; the first is in plane."""
+    first = unit(cross(directions, np.array([0.0, 0.0, 1.0])))
+    return first, cross(directions, first)

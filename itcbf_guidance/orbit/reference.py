@@ -118,7 +118,9 @@ class Reference:
         """The target, its 6 × 6 transition matrix, and a phase that paces every grid."""
         position, velocity = values[:3], values[3:6]
         squared = position @ position
-        turning = math.sqrt(max(self.gravity.mu_m3ps2 / squared**0.5, velocity @ velocity) / squared)
+        turning = math.sqrt(
+            max(self.gravity.mu_m3ps2 / squared**0.5, velocity @ velocity) / squared
+        )
         stretching = self.gravity.gradient(position) @ values[6:24].reshape(3, 6)
         pull = self.gravity.acceleration(position)
         return np.concatenate([velocity, pull, values[24:42], stretching.ravel(), [turning]])

@@ -11,7 +11,6 @@ from ..scenario.model import Errors
 from .values import Tracks
 
 _STEP_RAD = 0.025
-_PROBE = np.array([1.0, 1.0, 1.0, 1e-3, 1e-3, 1e-3])
 
 
 class Forecast:
@@ -105,7 +104,8 @@ class Forecast:
         frames, gravity = self.reference.frames(times), self.reference.gravity
         radii = np.column_stack([self.position_error_m, self.velocity_error_mps])[which]
         doubtful = np.flatnonzero(radii.any(axis=1))
-        probes = (self.states[which[doubtful], None] + np.diag(_PROBE)).reshape(-1, 6)
+        probe = 1e-7 * frames.radius_m[0] * np.repeat([1.0, frames.rate[0]], 3)
+        probes = (self.states[which[doubtful], None] + np.diag(probe)).reshape(-1, 6)
         start = from_hill(frames.target[0], np.vstack([self.states[which], probes]))
         offsets = fly_offsets(gravity, frames.target[0], start, times - times[0])
         flown = offsets @ hill_matrix(frames.target).swapaxes(1, 2)
@@ -117,7 +117,7 @@ class Forecast:
         errors = np.stack([floor, floor * frames.rate[:, None]], axis=-1)
         if len(doubtful):
             moved = flown[:, len(which) :].reshape(len(times), -1, 6, 6)
-            response = (moved - states[:, doubtful, None]) / _PROBE[:, None]
+            response = (moved - states[:, doubtful, None]) / probe[:, None]
             blocks = response.reshape(len(times), -1, 2, 3, 2, 3).transpose(3, 5, 0, 1, 4, 2)
             gains = gain(np.ascontiguousarray(blocks))
             linear = apply(gains, radii[doubtful])

@@ -1,0 +1,225 @@
+"""What guidance knows of the chaser: checked fixes, its own burns, and the estimate from both."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..orbit.arrays import Array, norm
+from ..orbit.reference import Reference
+from ..safety.spread import impulse_errors
+from ..safety.values import TIME_TOLERANCE_S, BurnTiming, Estimate, Schedule
+from ..scenario.limits import MAX_RANGE_FRACTION
+from ..scenario.model import Scenario
+from .estimator import Estimator
+from .events import Events
+from .messages import Fix
+
+#: A target this far from its predicted orbit, as a part of its radius or speed, gets a new one.
+_TARGET_DRIFT = 1e-5
+
+
+@dataclass
+class _Burn:
+    time_s: float
+    commanded_mps: Array
+    fired_mps: Array | None = None
+
+
+class Navigation:
+    """Feeds the estimator. `events` hears of everything that the certificate did not expect."""
+
+    def __init__(
+        self, scenario: Scenario, burn_timing: BurnTiming, settle_s: float, events: Events
+    ) -> None:
+        self._scenario, self._burn_timing, self._settle_s = scenario, burn_timing, settle_s
+        self._events = events
+        self.reference = self._orbit_through(0.0, scenario.orbit.target_state())
+        self._estimator: Estimator | None = None
+        self._burns: list[_Burn] = []
+        self.fix: Fix | None = None
+        self.contradicted_s = -math.inf
+        self._excess = (0.0, 0.0)
+
+    @property
+    def pending(self) -> Schedule:
+        """Burns that no fix has shown yet."""
+        impulses = [self._impulse(burn) for burn in self._burns]
+        return Schedule(
+            np.array([burn.time_s for burn in self._burns]), np.reshape(impulses, (-1, 3))
+        )
+
+    def estimate(self) -> Estimate:
+        assert self._estimator is not None
+        return self._estimator.estimate()
+
+    def commanded(self, time_s: float, impulse_mps: Array) -> None:
+        self._burns.append(_Burn(time_s, impulse_mps))
+
+    def fired(self, time_s: float, impulse_mps: Array) -> bool:
+        """Take the driver's report on a burn. True if it says that the burn did not fire."""
+        half_sample = self._scenario.timing.sample_period_s / 2
+        burn = next((b for b in self._burns if abs(b.time_s - time_s) < half_sample), None)
+        if burn is None or burn.fired_mps is not None:
+            return False
+        burn.fired_mps = impulse_mps
+        if not impulse_mps.any():
+            self._burns.remove(burn)
+            self._events.upset(f"the burn at {burn.time_s:g} s did not fire")
+        elif self._impulse(burn) is impulse_mps:
+            self._events.upset(
+                f"the burn at {burn.time_s:g} s missed its command by more than `errors` allows"
+            )
+        return not impulse_mps.any()
+
+    def take(self, fix: Fix, time_s: float) -> str | None:
+        """Use a fix for a decision at `time_s`, or say what is wrong with it."""
+        if fault := self._fault(fix, time_s):
+            return fault
+        repeated = self.fix is not None and fix.time_s <= self.fix.time_s + TIME_TOLERANCE_S
+        if repeated:
+            return None
+        self._follow_target(fix)
+        elapsed = fix.time_s - self.fix.time_s if self.fix else 0.0
+        self.fix = fix
+        if any(self._excess):
+            fade = 0.5 ** (elapsed / (4 * self._scenario.timing.dwell_time_s))
+            self._excess = (self._excess[0] * fade, self._excess[1] * fade)
+        if self._estimator is None:
+            self._estimator = Estimator(self.reference, self._scenario.errors, self._bounded(fix))
+        elif not any(self._hides(burn, fix.time_s) for burn in self._burns):
+            self._combine(self._estimator, fix)
+        return None
+
+    def _fault(self, fix: Fix, time_s: float) -> str | None:
+        bounds = [bound for bound in (fix.position_error_m, fix.velocity_error_mps) if bound]
+        if np.shape(fix.state) != (6,) or (fix.target is not None and np.shape(fix.target) != (6,)):
+            return "a fix's state needs six numbers"
+        if (
+            not math.isfinite(fix.time_s + fix.state.sum() + sum(bounds))
+            or min(bounds, default=0) < 0
+        ):
+            return "the fix is not finite (NaN or infinity), or has a negative error bound"
+        if fix.target is not None and not math.isfinite(fix.target.sum()):
+            return "the target's state is not finite (NaN or infinity)"
+        if fix.time_s > time_s + TIME_TOLERANCE_S:
+            return "the fix is stamped after the time to fire"
+        if self.fix is not None and fix.time_s < self.fix.time_s - TIME_TOLERANCE_S:
+            return "the fix is out of order: it is older than the one before"
+        if fix.target is not None and not _orbits(self._scenario, fix.target):
+            return "the target's state is not on an orbit about this body: are its units m and m/s?"
+        radius = self._scenario.orbit.semi_major_axis_m
+        if max(map(abs, fix.state[:3].tolist())) > 10 * MAX_RANGE_FRACTION * radius:
+            return "the fix is too far from the target for relative guidance"
+        return None
+
+    def _orbit_through(self, time_s: float, target: Array) -> Reference:
+        scenario = self._scenario
+        drift_s = max((obstacle.passive_safety_s for obstacle in scenario.obstacles), default=0.0)
+        span_s = max(scenario.timing.duration_s - time_s, 0.0) + drift_s
+        span_s += 4 * scenario.timing.dwell_time_s + scenario.orbit.period_s / 4
+        return Reference(scenario.orbit.field, time_s, target, span_s)
+
+    def _follow_target(self, fix: Fix) -> None:
+        scenario, first = self._scenario, self._estimator is None
+        age_s = fix.time_s - self.reference.start_s
+        worn = age_s > scenario.timing.duration_s + 3 * scenario.orbit.period_s
+        if fix.target is None and not worn:
+            return
+        expected = self.reference.at(fix.time_s).target
+        target = expected if fix.target is None else fix.target
+        apart = (target - expected).reshape(2, 3)
+        limit = (1e-9 if first else _TARGET_DRIFT) ** 2
+        if (
+            worn
+            or ((apart**2).sum(axis=1) > limit * (expected.reshape(2, 3) ** 2).sum(axis=1)).any()
+        ):
+            if self._estimator is not None and not self._burns:
+                self._estimator.coast(fix.time_s)
+            elif not first:
+                return
+            self.reference = self._orbit_through(fix.time_s, target)
+            if self._estimator is not None:
+                self._estimator.rebase(self.reference)
+                self._events.upset()
+
+    def _bounded(self, fix: Fix) -> Estimate:
+        """A fix with its error bounds. Those of `errors` go by the true range, which is unknown."""
+        errors = self._scenario.errors
+        seen_m = math.hypot(*fix.state[:3].tolist())
+        range_m = (seen_m + errors.position_m) / (1 - errors.position_fraction)
+        position, velocity = fix.position_error_m, fix.velocity_error_mps
+        if position is None:
+            position = errors.position_m + errors.position_fraction * range_m
+        if velocity is None:
+            velocity = errors.velocity_mps + errors.velocity_per_s * (seen_m + position)
+        return Estimate(
+            fix.time_s, fix.state, position + self._excess[0], velocity + self._excess[1]
+        )
+
+    def _hides(self, burn: _Burn, time_s: float) -> bool:
+        """Whether a fix at this time may show the burn only in part."""
+        size = float(norm(burn.commanded_mps))
+        end_s = burn.time_s + self._burn_timing.duration_s(size) + self._settle_s
+        return bool(burn.time_s + TIME_TOLERANCE_S < time_s < end_s - TIME_TOLERANCE_S)
+
+    def _impulse(self, burn: _Burn) -> Array:
+        """The command, which the error bounds are about, unless the report shows them broken."""
+        errors, fired = self._scenario.errors, burn.fired_mps
+        allowed = errors.impulse_mps + errors.impulse_fraction * norm(burn.commanded_mps) + 1e-9
+        broken = fired is not None and norm(fired - burn.commanded_mps) > allowed
+        return fired if broken and fired is not None else burn.commanded_mps
+
+    def _combine(self, estimator: Estimator, fix: Fix) -> None:
+        bounded = self._bounded(fix)
+        while self._burns and self._burns[0].time_s < fix.time_s - TIME_TOLERANCE_S:
+            burn = self._burns.pop(0)
+            estimator.coast(burn.time_s)
+            impulse = self._impulse(burn)
+            error, shift = impulse_errors(
+                self._scenario,
+                self._burn_timing,
+                norm(impulse),
+                float(self.reference.at(burn.time_s).radius_m),
+            )
+            if burn.fired_mps is None and not self._burns[:1]:
+                # With no report, only the fix can tell whether the burn fired.
+                without, within = estimator.fork(), estimator.fork()
+                within.burn(impulse, float(error), float(shift))
+                if self._fits(without, bounded):
+                    if not self._fits(within, bounded):
+                        self._events.upset(
+                            f"the fixes show that the burn at {burn.time_s:g} s did not fire"
+                        )
+                        continue
+                    error = error + norm(impulse)
+            estimator.burn(impulse, float(error), float(shift))
+        if self._fits(estimator, bounded):
+            estimator.absorb(bounded)
+            return
+        position, velocity = (max(gap, 0.0) for gap in estimator.disagreement(bounded))
+        self._excess = (self._excess[0] + position, self._excess[1] + velocity)
+        self.contradicted_s = fix.time_s
+        self._estimator = Estimator(self.reference, self._scenario.errors, self._bounded(fix))
+        self._events.upset(
+            f"the fixes contradict the stated error bounds, by {position:.3g} m and "
+            f"{velocity:.3g} m/s: holding, with wider bounds"
+        )
+
+    def _fits(self, estimator: Estimator, fix: Estimate) -> bool:
+        """Move on to the fix, and say whether it fits; two flows may differ by a little."""
+        estimator.coast(fix.time_s)
+        position, velocity = estimator.disagreement(fix)
+        if position <= 0 and velocity <= 0:
+            return True
+        range_m = math.hypot(*fix.state[:3].tolist())
+        return position < 1e-3 + 1e-6 * range_m and velocity < 2e-5 + 1e-8 * range_m
+
+
+def _orbits(scenario: Scenario, target: Array) -> bool:
+    """Whether a state is bound to the body, on an orbit not wholly unlike the scenario's."""
+    x, y, z, u, v, w = target.tolist()
+    radius, mu = math.hypot(x, y, z), scenario.orbit.mu_m3ps2
+    momentum = math.hypot(y * w - z * v, z * u - x * w, x * v - y * u)
+    semi_latus = scenario.orbit.semi_major_axis_m * (1 - scenario.orbit.eccentricity**2)
+    return momentum**2 / mu > semi_latus / 20 and u * u + v * v + w * w < 2 * mu / radius

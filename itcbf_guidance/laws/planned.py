@@ -1,0 +1,138 @@
+"""The `planned` law: the least-fuel transfer to the goal, corrected in flight."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..orbit.arrays import norm
+from ..safety.situation import Situation
+from ..scenario.model import Errors
+from .base import Proposal
+from .follow import Follower
+from .hold import HoldLaw
+from .planning.transfer import NoTransfer, Transfer, find_transfer
+
+
+class PlannedLaw:
+    """Plans to the goal by the deadline, keeps station there, and holds when it cannot get there."""
+
+    looks_ahead = True
+
+    def __init__(self) -> None:
+        self._follower: Follower | None = None
+        self._hold = HoldLaw()
+        self._started = self._arrived = False
+        self._problem: str | None = None
+        self._retry_s, self._revision, self._failures = -math.inf, -1, 0
+
+    def propose(self, situation: Situation) -> list[Proposal]:
+        now = situation.time_s
+        if not self._started and (wait_s := _settling_s(situation)):
+            self._retry_s, self._revision = (
+                situation.on_grid(now + wait_s),
+                situation.forecast.revision,
+            )
+        self._started = True
+        follower = self._follower
+        if _at_goal(situation) and (follower is None or now > follower.transfer.arrival.time_s):
+            self._follower, self._arrived = None, True
+            return self._holding(
+                situation, "holding at the goal", now + situation.scenario.timing.dwell_time_s
+            )
+        if (
+            follower
+            and now > follower.transfer.arrival.time_s
+            and not follower.transfer.arrival.by_contact
+        ):
+            self._follower, self._arrived = None, True
+        if self._follower and not self._follower.update(
+            situation, _slipped_arrivals(situation, self._follower.transfer)
+        ):
+            self._follower = None
+        if not self._follower and (
+            now >= self._retry_s or situation.forecast.revision != self._revision
+        ):
+            self._plan(situation)
+        if not self._follower:
+            return self._holding(
+                situation, self._problem or "combining fixes before the first burn", self._retry_s
+            )
+        proposal = self._follower.propose(situation, "following the plan")
+        return [proposal] if proposal else []
+
+    def _plan(self, situation: Situation) -> None:
+        try:
+            self._follower = Follower(situation, plan_to_goal(situation, soon=self._arrived))
+            self._problem, self._failures = None, 0
+        except NoTransfer as error:
+            self._problem, self._failures = str(error), self._failures + 1
+            self._retry_s = situation.time_s + situation.lookahead_s * 2.0 ** (self._failures - 3)
+            self._revision = situation.forecast.revision
+
+    def _holding(self, situation: Situation, reason: str, until_s: float) -> list[Proposal]:
+        coast = self._hold.coast(situation, reason) or next(self._hold.propose(situation))
+        review_s = min(coast.review_s, max(until_s, situation.opportunity_s))
+        aim = "abort" if self._problem and situation.scenario.goal.closing_speed_mps else coast.aim
+        return [replace(coast, reason=reason, review_s=review_s, problem=self._problem, aim=aim)]
+
+
+def plan_to_goal(situation: Situation, soon: bool = False) -> Transfer:
+    """The transfer that the law flies; with `soon`, one that mends a near miss. Raises NoTransfer."""
+    scenario, first_s = situation.scenario, situation.opportunity_s
+    dwell, deadline_s = scenario.timing.dwell_time_s, _deadline_s(situation)
+    if soon:
+        for dwells in (1, 2, 4):
+            try:
+                arrival_s = situation.on_grid(min(first_s + dwells * dwell, deadline_s), up=False)
+                return find_transfer(situation, scenario.goal, first_s, [arrival_s])
+            except NoTransfer:
+                continue
+    # Some time is kept in hand, for a last burn that falls short or takes a while.
+    reserve_s = 0.0
+    if scenario.errors != Errors():
+        reserve_s = min(3 * dwell, 0.1 * (deadline_s - first_s))
+    aimed = [first_s + share * (deadline_s - reserve_s - first_s) for share in (1, 0.85, 0.7, 0.5)]
+    times = [situation.on_grid(time_s, up=False) for time_s in (*aimed, deadline_s)]
+    return find_transfer(situation, scenario.goal, first_s, list(dict.fromkeys(times)))
+
+
+def _deadline_s(situation: Situation) -> float:
+    """The last time to aim at. Once the deadline has passed, as long again from now."""
+    scenario, timing = situation.scenario, situation.scenario.timing
+    if situation.time_s > timing.duration_s:
+        return situation.on_grid(situation.time_s + timing.duration_s)
+    finishing_s = 0.0
+    if situation.burn_timing.seconds_per_mps:
+        longest = situation.burn_timing.duration_s(scenario.thruster.max_impulse_mps)
+        finishing_s = min(float(longest), timing.dwell_time_s)
+    if scenario.goal.closing_speed_mps:
+        finishing_s = 3 * timing.sample_period_s
+    return situation.on_grid(timing.duration_s - finishing_s, up=False)
+
+
+def _slipped_arrivals(situation: Situation, transfer: Transfer) -> list[float]:
+    dwell, deadline_s = situation.scenario.timing.dwell_time_s, _deadline_s(situation)
+    later = (transfer.arrival.time_s + dwells * dwell for dwells in (1, 3))
+    return [situation.on_grid(min(time_s, deadline_s), up=False) for time_s in later]
+
+
+def _settling_s(situation: Situation) -> float:
+    """How long to combine fixes before planning, when one alone says too little of the velocity."""
+    scenario = situation.scenario
+    distance = float(norm(situation.state[:3] - scenario.goal.position_m))
+    natural_mps = 2 * math.pi * distance / scenario.orbit.period_s
+    if (
+        situation.estimate.velocity_error_mps
+        < 0.01 * natural_mps + scenario.goal.speed_tolerance_mps
+    ):
+        return 0.0
+    wait_s = max(scenario.timing.dwell_time_s, 30 * scenario.timing.sample_period_s)
+    return min(wait_s, 0.03 * scenario.timing.duration_s)
+
+
+def _at_goal(situation: Situation) -> bool:
+    goal, state = situation.scenario.goal, situation.state
+    near = norm(state[:3] - np.array(goal.position_m)) < 0.6 * goal.position_tolerance_m
+    slow = norm(state[3:]) < 0.6 * goal.speed_tolerance_mps
+    return bool(near and slow and not goal.closing_speed_mps)

@@ -1,0 +1,1 @@
+"""Trajectory optimisation by sequential convex programming. Its answers are only proposals."""

@@ -1,0 +1,82 @@
+"""The end of a plan: the states that count as arriving, as linear constraints."""
+
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...orbit.arrays import Array, norm, perpendiculars, unit
+from ...safety.situation import Situation
+from ...scenario.model import Goal
+
+#: Faces of a polytope whose corners are within 1.24 of the radius of its faces.
+_FACES = np.vstack(
+    [np.eye(3), -np.eye(3), unit(np.array([*itertools.product((-1.0, 1.0), repeat=3)]))]
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Arrival:
+    """At `time_s`, just after any burn, normals·(state − `state`) ≥ −widths."""
+
+    goal: Goal
+    time_s: float
+    state: Array
+    normals: Array
+    widths: Array
+
+    @classmethod
+    def at(cls, situation: Situation, goal: Goal, time_s: float) -> "Arrival":
+        """Aim well inside the goal's tolerances, leaving the rest to the errors."""
+        scenario, position = situation.scenario, np.array(goal.position_m)
+        errors, distance = scenario.errors, float(norm(position))
+        position_m = _share(
+            goal.position_tolerance_m, errors.position_m, errors.position_fraction * distance
+        )
+        speed_mps = _share(
+            goal.speed_tolerance_mps, errors.velocity_mps, errors.velocity_per_s * distance
+        )
+        faces, velocity = _FACES, np.zeros(3)
+        widths = np.repeat([position_m, speed_mps], len(faces))
+        if goal.closing_speed_mps and scenario.constraints.corridor:
+            axis = unit(np.array(scenario.constraints.corridor.axis))
+            low, high = goal.closing_speed_mps
+            if limit := scenario.constraints.speed_limit:
+                high = max(low, min(high, 0.9 * limit.at_goal_mps))
+            velocity = -axis * (low + high) / 2
+            frame = np.array([axis, *perpendiculars(axis)])
+            faces = np.vstack([frame, -frame])
+            early_m = float(norm(velocity)) * scenario.timing.sample_period_s
+            across_m, across_mps = 0.4 * position_m, speed_mps
+            widths = np.array(
+                [[early_m, across_m, across_m]] * 2
+                + [[0.2 * (high - low), across_mps, across_mps]] * 2
+            ).ravel()
+        blank = np.zeros_like(faces)
+        normals = np.block([[faces, blank], [blank, faces]])
+        return cls(goal, time_s, np.concatenate([position, velocity]), normals, widths)
+
+    @property
+    def by_contact(self) -> bool:
+        return bool(self.state[3:].any())
+
+    def final_coast_s(self, situation: Situation) -> float:
+        """How long before contact the last burn must come, for a retreat to be possible after."""
+        scenario, speed = situation.scenario, float(norm(self.state[3:]))
+        errors, timing = scenario.errors, scenario.timing
+        doubt = errors.position_m + errors.position_fraction * float(norm(self.state[:3]))
+        doubt += (errors.velocity_mps + errors.impulse_mps) * timing.dwell_time_s
+        braking = float(situation.burn_timing.duration_s(3 * speed))
+        return timing.dwell_time_s + 3 * timing.sample_period_s + 4 * doubt / speed + braking
+
+    def last_safe_abort_s(self, situation: Situation) -> float:
+        """Until this time, the law keeps a certified retreat behind every action."""
+        scenario, speed = situation.scenario, float(norm(self.state[3:]))
+        burns = max(1, math.ceil(2 * speed / scenario.thruster.max_impulse_mps))
+        stopping = self.final_coast_s(situation) + (burns - 1) * scenario.timing.dwell_time_s
+        return situation.on_grid(self.time_s - stopping, up=False)
+
+
+def _share(tolerance: float, *errors: float) -> float:
+    return max(0.45 * (tolerance - sum(errors)), 0.1 * tolerance)

@@ -1,0 +1,128 @@
+"""A primal-dual interior-point method for the planner's second-order cone program.
+
+    minimise    Σ cost_k·t_k + Σ price_i·shortfall_i
+    subject to  rows·x + shortfall ≥ floor,  shortfall ≥ 0,  |u_k| ≤ t_k ≤ cap_k
+
+with x_k = (t_k, u_k). SciPy has no cone solver: HiGHS would need each norm as dozens of facets,
+and SLSQP stalls where a burn vanishes. The shortfalls make every instance feasible, so the method
+starts strictly inside and stays there. It uses Nesterov–Todd scaling and Mehrotra's corrector.
+"""
+
+import numpy as np
+from scipy.linalg.lapack import dpotrf, dpotrs
+
+from ...orbit.arrays import Array
+
+_SIGNS = np.array([1.0, -1.0, -1.0, -1.0])
+_METRIC = np.diag(_SIGNS)
+_MAX_ITERATIONS = 60
+_GAP = 1e-6
+
+
+def solve_cones(rows: Array, floor: Array, price: Array, cost: Array, cap: Array) -> Array:
+    """The optimal x, (k, 4), for `rows` (m, k, 4) of about unit size."""
+    count, slots = rows.shape[:2]
+    flat, stacked = rows.reshape(count, -1), np.ascontiguousarray(rows.transpose(1, 2, 0))
+    scale = max(float(floor.max(initial=0.0)), 1e-9)
+
+    # The linear variables are the headroom under each cap, the shortfalls and the surpluses.
+    x = np.zeros((slots, 4))
+    x[:, 0] = np.minimum(cap / 2, scale)
+    surplus = flat @ x.ravel() - floor
+    shortfall = np.maximum(-surplus, 0.0) + scale / np.maximum(price, 1.0)
+    surplus += shortfall
+    multipliers = np.minimum(price / 2, np.minimum(scale / surplus, 1.0))
+    z = -(multipliers @ flat).reshape(slots, 4)
+    z[:, 0] += cost
+    lift = np.maximum(1.5 * np.sqrt((z[:, 1:] ** 2).sum(axis=1)) - z[:, 0], 0.0) + scale / cap
+    z[:, 0] += lift
+    # Stacked (primal, dual), so that one call serves both.
+    cones = np.stack([x, z])
+    linear = np.array(
+        [
+            np.concatenate([cap - x[:, 0], shortfall, surplus]),
+            np.concatenate([lift, price - multipliers, multipliers]),
+        ]
+    )
+    for _ in range(_MAX_ITERATIONS):
+        gap = np.vdot(cones[0], cones[1]) + linear[0] @ linear[1]
+        objective = cost @ cones[0, :, 0] + price @ linear[0, slots : slots + count]
+        if gap < _GAP * objective + 1e-10:
+            break
+        step = _newton_step(flat, stacked, cones, linear, gap)
+        if step is None:
+            break
+        cones, linear = step
+    return cones[0]
+
+
+def _newton_step(
+    flat: Array, stacked: Array, cones: Array, linear: Array, gap: float
+) -> tuple[Array, Array] | None:
+    """The next iterate, or None once round-off leaves nothing to gain."""
+    slots, count = cones.shape[1], len(flat)
+    heads, tails = slice(slots, slots + count), slice(slots + count, None)
+    dets = (cones * cones) @ _SIGNS
+    if not dets.min() > 0:
+        return None
+    roots = np.sqrt(dets)
+    units = cones / roots[..., None]
+    point = units[0] + units[1] * _SIGNS
+    point /= np.sqrt((point * point) @ _SIGNS)[:, None]
+    stretch = roots[0] / roots[1]
+    hessian = (2 * point[:, :, None] * point[:, None, :] - _METRIC) * stretch[:, None, None]
+    ratios = linear[0] / linear[1]
+    edge = hessian[:, 0]
+    pivot = ratios[:slots] + edge[:, 0]
+    capped = hessian - edge[:, :, None] * (edge / pivot[:, None])[:, None, :]
+    response = (capped @ stacked).reshape(-1, count)
+    normal = flat @ response
+    normal.flat[:: count + 1] = normal.diagonal() * (1 + 1e-14) + ratios[heads] + ratios[tails]
+    factor, failed = dpotrf(normal, overwrite_a=True, clean=False)
+    if failed:
+        return None
+
+    def direction(cone_aim: Array, linear_aim: Array) -> tuple[Array, Array, float]:
+        over = (linear_aim[:slots] + cone_aim[:, 0]) / pivot
+        free = (cone_aim - edge * over[:, None]).ravel()
+        change = dpotrs(factor, linear_aim[tails] - linear_aim[heads] - flat @ free)[0]
+        d_cones, d_linear = np.empty_like(cones), np.empty_like(linear)
+        pull = (change @ flat).reshape(slots, 4)
+        lift = over + np.einsum("ki,ki->k", edge, pull) / pivot
+        d_cones[0], d_cones[1] = (free + response @ change).reshape(slots, 4), -pull
+        d_cones[1, :, 0] += lift
+        d_linear[1] = np.concatenate([lift, -change, change])
+        d_linear[0] = linear_aim - ratios * d_linear[1]
+        d_linear[0, :slots] = -d_cones[0, :, 0]
+        # det(x + s·dx) is a quadratic in 1/s, whose larger root limits the step.
+        half, square = (cones * d_cones) @ _SIGNS / dets, (d_cones * d_cones) @ _SIGNS / dets
+        limit = (np.sqrt(np.maximum(half * half - square, 0.0)) - half).max()
+        return d_cones, d_linear, 1 / max(limit, -(d_linear / linear).min(), 1e-9)
+
+    d_cones, d_linear, room = direction(-cones[0], -linear[0])
+    target = max(1 - room, 0.03) ** 2 * gap / (slots + linear.shape[1])
+    # The corrector, in the scaled space where primal and dual are the same point.
+    scaled = _scale(point, np.stack([cones[1], d_cones[1]]))
+    centre, dual = scaled
+    primal = -centre - dual
+    product = primal[:, :1] * dual + dual[:, :1] * primal
+    product[:, 0] = np.einsum("ki,ki->k", primal, dual)
+    first = (centre * product) @ _SIGNS / dets[1]
+    quotient = (product - first[:, None] * centre) / centre[:, :1]
+    quotient[:, 0] = first
+    cone_aim = target * cones[1] * _SIGNS / dets[1, :, None] - cones[0]
+    cone_aim -= stretch[:, None] * _scale(point, quotient)
+    linear_aim = (target - d_linear[0] * d_linear[1]) / linear[1] - linear[0]
+    d_cones, d_linear, room = direction(cone_aim, linear_aim)
+    length = min(1.0, 0.98 * room)
+    if not length > 1e-8:
+        return None
+    return cones + length * d_cones, linear + length * d_linear
+
+
+def _scale(point: Array, vectors: Array) -> Array:
+    """The hyperbolic rotation that takes (1, 0, 0, 0) to `point`, applied to `vectors`."""
+    head = np.einsum("ki,...ki->...k", point, vectors)
+    scaled = vectors + point * ((head + vectors[..., 0]) / (1 + point[:, 0]))[..., None]
+    scaled[..., 0] = head
+    return scaled

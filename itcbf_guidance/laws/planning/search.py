@@ -1,0 +1,115 @@
+"""Sequential convex programming from a guess, and a search over the ways round obstacles."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...orbit.arrays import Array, norm
+from ...safety.barriers.base import Route
+from ...safety.values import Schedule
+from .linearise import Linearisation
+from .program import Program
+from .room import smallest_burn_mps
+from .slots import MAX_SLOTS
+from .task import Answer, Task
+
+_MAX_STEPS = 14
+#: With no limit on the thruster, burns are still kept to this part of the orbital speed.
+_LARGEST_BURN = 0.05
+#: With a wish, fuel matters this much beside the distance from it.
+_FUEL_WEIGHT = 0.03
+
+
+def descend(task: Task, guess: Schedule, gain: float = 3e-3) -> Answer:
+    """Refine `guess` until it is feasible and a step gains less than `gain` of its cost."""
+    situation, slots = task.situation, task.slots
+    largest = min(
+        situation.scenario.thruster.max_impulse_mps,
+        _LARGEST_BURN * float(norm(situation.target[3:])),
+    )
+    impulses, extra_s = slots.gather(guess), np.zeros(0)
+    options: dict[str, Sequence[Any]] = {}
+    best = Answer(Schedule(), False, np.inf, options, 0)
+    previous, stalls, steps = np.inf, 0, 0
+    for steps in range(_MAX_STEPS + 1):
+        try:
+            model = Linearisation(replace(task, slots=slots), impulses, extra_s)
+        except ArithmeticError:
+            break
+        rows, extra_s = model.rows, model.extra_s
+        options.update({**model.options, **options})
+        sizes = norm(impulses)
+        if steps and sizes.max() <= largest:
+            cost = _cost(task, impulses) + rows.penalty(impulses)
+            answer = Answer(
+                slots.schedule(impulses),
+                rows.met_by(impulses) and not model.options,
+                cost,
+                options,
+                0,
+            )
+            best = answer if answer.beats(best, 0.0) else best
+            stalls = (
+                stalls + 1 if cost > previous * (1 - max(gain, 0.03 * (not answer.feasible))) else 0
+            )
+            settled = answer.feasible and not task.escape and (stalls or gain >= 1)
+            if settled or stalls >= 3:
+                break
+            previous = min(previous, cost)
+        if steps == _MAX_STEPS:
+            break
+        # A slight preference for the burns already there keeps a plan from scattering.
+        weights = np.where(sizes > 0, 1.0, 1.004) * (1.0 if task.wish_mps is None else _FUEL_WEIGHT)
+        program = Program(rows, weights, largest * slots.capacity, task.wish_mps)
+        impulses = program.solve(impulses, smallest_burn_mps(situation))
+        crowded = norm(impulses) > largest
+        if crowded.any():
+            schedule, slots = slots.schedule(impulses), slots.opened(crowded)
+            if slots.kept.sum() > MAX_SLOTS:
+                break
+            impulses = slots.gather(schedule)
+    return replace(best, effort=steps + 1)
+
+
+def explore(
+    task: Task, guess: Schedule, effort: int, gain: float = 3e-3, good_enough: float = 0.0
+) -> Answer:
+    """The best answer over the ways round whatever `guess` runs into, in about `effort` solves.
+
+    The search stops early at a feasible answer that costs no more than `good_enough`.
+    """
+    best, route = descend(task, guess, gain), task.route
+    options, spent = dict(best.options), best.effort
+    tried = {_key(route)}
+    while spent < effort and not (best.feasible and best.cost <= good_enough):
+        fresh = (other for other in _neighbours(route, options) if _key(other) not in tried)
+        if (other := next(fresh, None)) is None:
+            break
+        tried.add(_key(other))
+        answer = descend(replace(task, route=other), guess, gain)
+        spent += answer.effort
+        options = {**answer.options, **options}
+        if answer.beats(best):
+            best, route = answer, other
+    return replace(best, effort=spent)
+
+
+def _neighbours(route: Route, options: dict[str, Sequence[Any]]) -> Iterator[Route]:
+    """Routes that differ from `route` at one obstacle, second choices before third."""
+    for rank in range(1, max(map(len, options.values()), default=0)):
+        for name, choices in options.items():
+            if rank < len(choices):
+                yield {**route, name: choices[rank]}
+
+
+def _key(route: Route) -> str:
+    return repr(sorted((name, np.round(choice, 3).tolist()) for name, choice in route.items()))
+
+
+def _cost(task: Task, impulses: Array) -> float:
+    fuel = float(norm(impulses).sum())
+    if task.wish_mps is None:
+        return fuel
+    return float(norm(impulses[0] - task.wish_mps)) + _FUEL_WEIGHT * fuel

@@ -1,0 +1,153 @@
+"""Transfers to a goal: when to arrive, when to burn, and which way round."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...orbit.arrays import norm
+from ...safety.certificate import certify
+from ...safety.situation import Situation
+from ...safety.values import Estimate, Schedule
+from ...scenario.model import Errors, Goal
+from .arrival import Arrival
+from .search import descend, explore
+from .slots import Slots
+from .task import Answer, Task
+
+#: Effort is counted in convex solves, never in seconds, so that a run repeats exactly.
+_EFFORT, _REVISION_EFFORT = 60, 30
+_SPREAD, _REVISION_SPREAD = 40, 10
+
+
+@dataclass(frozen=True, eq=False)
+class Transfer:
+    """Burns that reach `arrival`, as far as the planner can tell."""
+
+    schedule: Schedule
+    arrival: Arrival
+
+
+class NoTransfer(Exception):
+    """No way to the goal was found. The message says why."""
+
+
+def find_transfer(
+    situation: Situation, goal: Goal, first_s: float, arrivals_s: Sequence[float]
+) -> Transfer:
+    """The cheapest transfer found that burns from `first_s` on and arrives at one of the times."""
+    arrivals = [Arrival.at(situation, goal, time_s) for time_s in arrivals_s if time_s >= first_s]
+    blockers = [_blocker(situation, arrival) for arrival in arrivals]
+    if blockers and all(blockers):
+        raise NoTransfer(f"the goal cannot be reached: it lies inside {blockers[0]}")
+    clear = [arrival for arrival, blocker in zip(arrivals, blockers, strict=True) if not blocker]
+    starts = [
+        (descend(replace(task, unconstrained=True), Schedule(), gain=1.0), task)
+        for arrival in clear
+        for task in _tasks(situation, arrival, first_s, _SPREAD)
+    ]
+    # An earlier arrival, or a shorter last coast, must be clearly cheaper to go first.
+    ranked = sorted(
+        (
+            (free.cost * 1.03**rank, free, task)
+            for rank, (free, task) in enumerate(starts)
+            if free.feasible
+        ),
+        key=lambda entry: (_is_hurried(entry[2]), entry[0]),
+    )
+    if not ranked:
+        raise NoTransfer("the deadline cannot be met with this thruster and dwell time")
+    best: tuple[Answer, Task] | None = None
+    spent = 0
+    for bound, free, task in ranked:
+        if best and (_is_hurried(task) or best[0].cost < 1.05 * bound or spent > _EFFORT):
+            break
+        if spent > 5 * _EFFORT:
+            break
+        answer = explore(task, free.schedule, _EFFORT, good_enough=1.02 * free.cost)
+        spent += answer.effort
+        if answer.feasible and (best is None or answer.beats(best[0], 0.02)):
+            best = answer, task
+    if best is None:
+        raise NoTransfer("no safe path was found that reaches the goal by the deadline")
+    answer, task = best
+    assert task.arrival is not None
+    return Transfer(_retimed(task, answer, first_s).schedule, task.arrival)
+
+
+def revise_transfer(
+    situation: Situation, old: Transfer, first_s: float, arrivals_s: Sequence[float]
+) -> Transfer | None:
+    """`old`, corrected for a new state or new tracks, at the first arrival time that works."""
+    burns = old.schedule.between(situation.time_s)
+    for arrival_s in arrivals_s:
+        arrival = Arrival.at(situation, old.arrival.goal, arrival_s)
+        for anchors in (burns.times_s, ()):
+            for task in _tasks(situation, arrival, first_s, _REVISION_SPREAD, anchors):
+                answer = descend(task, burns, gain=1.0)
+                if answer.options:
+                    answer = explore(task, burns, _REVISION_EFFORT)
+                if answer.feasible:
+                    return Transfer(answer.schedule, arrival)
+    return None
+
+
+def _tasks(
+    situation: Situation,
+    arrival: Arrival,
+    first_s: float,
+    spread: int,
+    anchors_s: Sequence[float] | np.ndarray = (),
+) -> Iterator[Task]:
+    """The task of arriving; for contact, also one whose last burn is too late for a retreat."""
+    timing = situation.scenario.timing
+    end_s, coasts = arrival.time_s + timing.dwell_time_s + timing.sample_period_s, [0.0]
+    if arrival.by_contact:
+        coast_s = arrival.final_coast_s(situation)
+        end_s, coasts = arrival.time_s, [coast_s, coast_s - timing.dwell_time_s]
+    for coast_s in coasts:
+        last_s = situation.on_grid(arrival.time_s - coast_s, up=False)
+        if last_s >= first_s:
+            anchors = [time_s for time_s in anchors_s if time_s <= last_s - timing.dwell_time_s]
+            slots = Slots.between(timing, first_s, last_s, spread, [*anchors, last_s])
+            yield Task(situation, slots, end_s, arrival=arrival)
+
+
+def _is_hurried(task: Task) -> bool:
+    arrival = task.arrival
+    if arrival is None or not arrival.by_contact:
+        return False
+    return arrival.time_s - task.slots.times_s[-1] < arrival.final_coast_s(task.situation) - 1e-6
+
+
+def _retimed(task: Task, answer: Answer, first_s: float) -> Answer:
+    """With a long dwell, the lattice is coarse: try other places for its spare time."""
+    timing, lattice = task.situation.scenario.timing, task.slots.lattice_s
+    spare_s = np.diff(lattice).max(initial=0.0) - timing.dwell_time_s
+    if spare_s < task.situation.scenario.orbit.period_s / 100:
+        return answer
+    best = answer
+    for slack_at in (0.0, 1.0, 0.25, 0.75):
+        slots = Slots.between(timing, first_s, lattice[-1], _SPREAD, lattice[-1:], slack_at)
+        other = descend(replace(task, slots=slots), answer.schedule)
+        best = other if other.beats(best) else best
+    return best
+
+
+def _blocker(situation: Situation, arrival: Arrival) -> str | None:
+    """The name of a constraint that the goal itself breaks at the time of arrival."""
+    scenario = replace(situation.scenario, errors=Errors())
+    there = Situation(
+        scenario,
+        situation.reference,
+        arrival.time_s,
+        Estimate(arrival.time_s, arrival.state),
+        situation.forecast,
+    )
+    margins = certify(there, Schedule(), arrival.time_s + 1e-3).margins
+    doubt = situation.tracks.position_error_m
+    aged = situation.forecast.tracks(arrival.time_s).position_error_m
+    unknown = float(np.max(aged - doubt, initial=0.0)) if doubt is not None else 0.0
+    limit = -arrival.goal.position_tolerance_m - unknown - float(norm(arrival.state[3:]))
+    broken = [name for name, margin in margins.items() if margin < limit and "drift" not in name]
+    return broken[0] if broken else None

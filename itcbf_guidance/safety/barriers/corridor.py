@@ -1,0 +1,134 @@
+"""The approach corridor: inside a keep-out sphere about the goal, only a cone is allowed."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ...orbit.arrays import Array, dot, norm, perpendiculars, unit
+from ...scenario.model import Corridor, Scenario
+from ..tube import Tube, larger_end, smaller_end
+from .base import Barrier, Bounds, Cuts, Intent, at_nodes, on_position
+from .spheres import DEEP, nearest_on_chords, runs, step_aside
+
+_FACETS = 8
+
+
+class ApproachCorridor(Barrier):
+    """Each piece of a safe path lies wholly outside the sphere or wholly inside the cone."""
+
+    def __init__(self, scenario: Scenario, corridor: Corridor, contact: bool) -> None:
+        self._scenario, self._contact = scenario, contact
+        self.goal, self.axis = np.array(scenario.goal.position_m), unit(np.array(corridor.axis))
+        self.range_m, self._throat_m = corridor.range_m, scenario.goal.position_tolerance_m
+        self._flare = math.tan(math.radians(corridor.half_angle_deg))
+
+    def resolve(self, vectors: Array) -> tuple[Array, Array]:
+        """The part of each vector along the axis, and the length of the rest."""
+        along = vectors @ self.axis
+        return along, norm(vectors - along[..., None] * self.axis)
+
+    def outside_margins(self, tube: Tube) -> Array:
+        """The least true distance outside the sphere, over each piece."""
+        offsets = tube.positions - self.goal
+        normals, first = unit(nearest_on_chords(offsets)), np.arange(len(tube.steps_s))
+        ends = [dot(normals, offsets[n]) - tube.support(n, normals) for n in (first, first + 1)]
+        return np.minimum(*ends) - self.range_m - tube.sag(tube.own_acceleration_mps2)
+
+    def bounds(self, tube: Tube) -> Bounds:
+        # The cone's margin is concave, so over a chord it is least at one end.
+        slope, sag = math.hypot(1.0, self._flare), tube.sag(tube.own_acceleration_mps2)
+        inside = self._inside(tube.positions) - slope * tube.position_error_m
+        cone = smaller_end(inside) - slope * sag
+        if self._contact:
+            # The flight ends at the port's plane, so the cone's tip behind it does not count.
+            along, across = self.resolve(tube.positions - self.goal)
+            front = np.maximum(smaller_end(along - tube.position_error_m) - sag, 0.0)
+            widest = larger_end(across + tube.position_error_m) + sag
+            cone = np.maximum(cone, self._throat_m + self._flare * front - widest)
+        margins = cone if cone.min() > 0 else np.maximum(cone, self.outside_margins(tube))
+        outside = norm(tube.positions - self.goal) - self.range_m - tube.position_error_m
+        # A piece that passes from one region into the other is proven by its halves.
+        handover = smaller_end(np.maximum(inside, outside)) - margins
+        return Bounds(["corridor"], margins[None], (np.maximum(handover, 0.0) + sag)[None])
+
+    def cuts(self, tube: Tube, intent: Intent) -> list[Cuts]:
+        offsets, times = tube.positions - self.goal, tube.times_s
+        nearest, cone = nearest_on_chords(offsets), smaller_end(self._inside(tube.positions))
+        gap, sag = norm(nearest) - self.range_m, tube.sag(tube.own_acceleration_mps2)
+        blur = larger_end(tube.position_error_m)
+        in_cone, normals = cone > gap, unit(nearest)
+        skipped, found = gap > self.range_m + blur, []
+        options: dict[str, list[Any]] = {}
+        stretches = runs(gap < 0)
+        astray = np.maximum(cone, gap) < -DEEP * self.range_m
+        ends_inside = bool(stretches) and stretches[-1].stop == len(gap)
+        started_inside = ends_inside and stretches[-1].start == 0
+        if intent.arrival_s is not None and ends_inside and not started_inside and astray.any():
+            entries = self._entry_times(times[0], intent.arrival_s)
+            entry = intent.route.get("corridor entry", entries[0])
+            options["corridor entry"] = entries
+            mouth = np.searchsorted(times[:-2], [entry])
+            in_cone = np.arange(len(gap)) >= mouth
+            floor = np.array([self.goal @ self.axis + 1.05 * self.range_m])
+            found.append(Cuts(mouth, on_position(self.axis[None]), floor, np.zeros(1)))
+            # Until the path comes in by the mouth, it says nothing of how to round the sphere.
+            aligned = offsets[mouth[0]] @ self.axis > 0.9 * self.range_m
+            skipped |= not aligned
+            stretches = runs((gap < 0) & ~in_cone) if aligned else []
+        else:
+            # A stretch inside the sphere keeps to the cone if it began in the cone, or nearly.
+            near_mouth = -0.25 * (self._throat_m + self._flare * self.range_m)
+            for run in stretches:
+                depth = norm(offsets[run.start]) - self.range_m
+                in_cone[run] = self._inside(tube.positions[run.start]) > min(near_mouth, depth)
+        for run in stretches:
+            from_outside = norm(offsets[run.start]) > self.range_m
+            if from_outside and not in_cone[run.start] and gap[run].min() < -DEEP * self.range_m:
+                normals[run], options["corridor"] = step_aside(
+                    offsets, run, self.range_m, "corridor", intent.route
+                )
+        pieces = np.flatnonzero(~in_cone & ~skipped & (tube.steps_s > 0))
+        normals = np.tile(normals[pieces], (2, 1))
+        floor = normals @ self.goal + self.range_m
+        pad = 0.005 * self.range_m + np.tile(sag[pieces], 2)
+        nodes = np.append(pieces, pieces + 1)
+        coarse = pieces[sag[pieces] > 0.01 * self.range_m + blur[pieces] / 5]
+        sphere = Cuts(nodes, on_position(normals), floor, pad, True, coarse, options)
+        return [*found, sphere, self._cone_cuts(tube, in_cone & (tube.steps_s > 0), sag)]
+
+    def refuge(self, position_m: Array) -> Array | None:
+        hemmed_in = norm(position_m - self.goal) < 1.05 * self.range_m
+        return self.goal + 1.25 * self.range_m * self.axis if hemmed_in else None
+
+    def _inside(self, positions: Array) -> Array:
+        along, across = self.resolve(positions - self.goal)
+        return self._throat_m + self._flare * along - across
+
+    def _cone_cuts(self, tube: Tube, in_cone: Array, sag: Array) -> Cuts:
+        """The faces of a pyramid inside the cone, at both ends of the chosen pieces."""
+        angles = (np.arange(_FACETS) + 0.5) * (2 * math.pi / _FACETS)
+        first, second = perpendiculars(self.axis)
+        outward = np.outer(np.cos(angles), first) + np.outer(np.sin(angles), second)
+        inset = math.cos(math.pi / _FACETS)
+        faces = inset * self._flare * self.axis - outward
+        width = self._throat_m + self._flare * np.abs((tube.positions - self.goal) @ self.axis)
+        ends = np.flatnonzero(at_nodes(in_cone))
+        nodes, normals = np.repeat(ends, _FACETS), np.tile(faces, (len(ends), 1))
+        pad = (0.02 * width + math.hypot(1.0, self._flare) * at_nodes(sag * in_cone))[nodes]
+        floor = normals @ self.goal - inset * self._throat_m
+        coarse = np.flatnonzero(in_cone & (sag > 0.1 * smaller_end(width)))
+        return Cuts(nodes, on_position(normals), floor, pad, False, coarse)
+
+    def _entry_times(self, start_s: float, arrival_s: float) -> list[float]:
+        """Times at which to try entering, spread about the quickest passage that is allowed."""
+        scenario, available = self._scenario, arrival_s - start_s
+        dwell, limit = scenario.timing.dwell_time_s, scenario.constraints.speed_limit
+        braking = math.sqrt(2 * self.range_m * dwell / scenario.thruster.max_impulse_mps)
+        quickest = max(2 * dwell, braking, min(scenario.orbit.period_s / 20, available / 6))
+        if limit:
+            distances = (np.arange(50) + 0.5) * (self.range_m / 50)
+            speeds = np.maximum(limit.at_goal_mps + limit.slope_per_s * distances, 1e-9)
+            quickest = max(quickest, float(np.mean(self.range_m / speeds)))
+        passages = (min(factor * quickest, 0.9 * available) for factor in (1.5, 2.2, 1.15, 3.2))
+        return [arrival_s - passage for passage in dict.fromkeys(passages)]

@@ -1,0 +1,59 @@
+"""The port's plane, which the chaser may cross only within the contact conditions."""
+
+import numpy as np
+
+from ...orbit.arrays import norm
+from ...scenario.model import Goal
+from ..tube import Tube, larger_end, smaller_end
+from .base import Barrier, Bounds, Cuts, Intent, at_nodes, on_position
+from .corridor import ApproachCorridor
+
+
+class Port(Barrier):
+    """Stay in front of the plane; or, with `contact`, pass through it properly and wholly."""
+
+    def __init__(
+        self, goal: Goal, corridor: ApproachCorridor, band_mps: tuple[float, float], contact: bool
+    ) -> None:
+        self._goal, self._corridor, self._band, self._contact = goal, corridor, band_mps, contact
+
+    def bounds(self, tube: Tube) -> Bounds:
+        corridor, acceleration = self._corridor, tube.own_acceleration_mps2
+        along, across = corridor.resolve(tube.positions - corridor.goal)
+        error, sag = tube.position_error_m, tube.sag(acceleration)
+        margins = smaller_end(along - error) - sag
+        if margins.min() < 0:
+            margins = np.maximum(margins, corridor.outside_margins(tube))
+        if not self._contact:
+            return Bounds(["port"], margins[None], sag[None])
+
+        opening, sideways = corridor.resolve(tube.velocities)
+        swing = acceleration * tube.steps_s / 2
+        doubt = larger_end(tube.velocity_error_mps) + swing + norm(tube.unspent_mps)
+        conditions = np.array(
+            [
+                self._goal.position_tolerance_m - larger_end(across + error) - sag,
+                self._goal.speed_tolerance_mps - larger_end(sideways) - doubt,
+                smaller_end(-opening) - doubt - self._band[0],
+                self._band[1] - larger_end(-opening) - doubt,
+            ]
+        )
+        conditions[:, margins > 0] = np.inf
+        through = np.full(len(margins), np.inf)
+        through[-1] = -along[-1] - error[-1]
+        names = ["contact offset", "contact lateral speed", "contact too slow", "contact too fast"]
+        # Any piece of some length may hold a part that is still clear of the plane.
+        slack = np.tile(np.where(tube.steps_s > 0.1, np.inf, swing + sag), (5, 1))
+        return Bounds([*names, "contact reached"], np.vstack([conditions, through]), slack)
+
+    def cuts(self, tube: Tube, intent: Intent) -> list[Cuts]:
+        if intent.arrival_s is not None:
+            return []
+        corridor = self._corridor
+        near = norm(tube.positions - corridor.goal) < corridor.range_m / 2
+        entered = tube.positions[0] @ corridor.axis > corridor.goal @ corridor.axis
+        nodes = np.flatnonzero(near & entered)
+        floor = np.full(len(nodes), corridor.goal @ corridor.axis)
+        normals = on_position(np.tile(corridor.axis, (len(nodes), 1)))
+        pad = self._goal.position_tolerance_m + at_nodes(tube.sag(tube.own_acceleration_mps2))
+        return [Cuts(nodes, normals, floor, pad[nodes], False)]
