@@ -32,7 +32,7 @@ class ScenarioError(ValueError):
     def __str__(self) -> str:
         place = f"{self.source}, line {self.line}" if self.line else self.source
         head = ": ".join(part for part in (place, self.key, self.problem) if part)
-        text = f"{head}. {self.suggestion}".strip()
+        text = f"{head}. {self.suggestion}" if self.suggestion else head
         return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 

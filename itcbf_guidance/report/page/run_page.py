@@ -15,7 +15,7 @@ from .zones import MOST_ZONES, zones_at_closest
 
 _HEADLINES = {
     "arrived": "Arrived, with no violation",
-    "timeout": "Timeout: did not arrive by the deadline",
+    "timeout": "Timeout, with no violation",
     "aborted": "Aborted, with no violation",
     "violated": "Violated a constraint",
 }

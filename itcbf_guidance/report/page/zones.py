@@ -69,6 +69,7 @@ def draw_zones(axes: Axes, plane: Plane, zones: Sequence[Zone]) -> None:
     for rank, zone in enumerate(zones):
         centre, radius_m = zone.centre_m[plane], zone.obstacle.radius_m
         level = abs(zone.centre_m[depth] - zone.chaser_m[depth]) < 0.7 * radius_m
+        level = level or zone.clearance_m < 0
         look = {"fc": RED + "21", "lw": 0.8} if level else {"fc": "none", "lw": 0.6, "ls": ":"}
         axes.add_artist(Circle(tuple(centre), radius_m, ec=RED, **look))
         if rank >= _MOST_NAMES:

@@ -19,6 +19,8 @@ from .timescales import JulianDate, seconds_between, to_tt
 _METRES_PER_KM = 1000.0
 # These systems' barycentres are within a metre of the planet's centre.
 _SAME_CENTRE = re.compile(r"(MERCURY|VENUS|MARS)[ _]BARYCENT(?:ER|RE)")
+_STATE_LINE = re.compile(r"(?:[XYZ](?:_DOT)?\s*=|\d{4}-\d\S*)([^\[]*)")
+_NOT_A_NUMBER = re.compile(r"(?<!\S)(?![-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?(?!\S))\S+")
 _STATE_KEY = r"(?m)^[ \t]*(EPOCH|[XYZ](?:_DOT)?|CENTER_NAME|REF_FRAME|TIME_SYSTEM)\s*="
 
 
@@ -35,15 +37,22 @@ def read_message(text: str, start: JulianDate | None) -> Ephemeris:
 
 
 def _parsed(text: str) -> Any:
-    # The library stops at a decimal comma, and takes the digits before it as the number.
-    if comma := re.search(r"(?m)^[ \t]*(?:[XYZ](?:_DOT)?[ \t]*=|\d{4}-\d).*\d,\d", text):
-        line = text.count("\n", 0, comma.start()) + 1
-        raise ScenarioError("a number has a comma", "Use a decimal point.", line=line)
+    lines = [line.strip() for line in text.split("\n")]
+    if not text.lstrip().startswith("<"):
+        _refuse_odd_numbers(lines)
     try:
-        return ccsds_ndm.from_str("\n".join(line.strip() for line in text.split("\n")))
+        return ccsds_ndm.from_str("\n".join(lines))
     except (ccsds_ndm.NdmError, ValueError) as error:
         problem = f"not a valid OPM, OEM or TLE ({' '.join(str(error).split())[:200]})"
         raise ScenarioError(problem, "CCSDS states are in km and km/s, in KVN or XML.") from None
+
+
+def _refuse_odd_numbers(lines: Sequence[str]) -> None:
+    """The library would read the last number of a line as far as it could: 4,5 or 4D3 as 4."""
+    for number, line in enumerate(lines, 1):
+        if (state := _STATE_LINE.match(line)) and (odd := _NOT_A_NUMBER.search(state[1])):
+            advice = "Use a decimal point, and E for the exponent."
+            raise ScenarioError(f"{shown(odd[0])} is not a number", advice, line=number)
 
 
 def _refuse_repeats(text: str) -> None:
