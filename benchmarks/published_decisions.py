@@ -41,24 +41,9 @@ def published_scenario(bound: str, dwell_s: str) -> Scenario:
     return load_scenario("paper", ["guidance.law=paper", "guidance.bounds=published", *settings])
 
 
-def first_encounter(scenario: Scenario) -> Encounter:
-    """The bodies at time 0."""
-    bodies = scenario.chaser, *scenario.obstacles
-    states = np.array([[*body.position_m, *body.velocity_mps] for body in bodies], float)
-    return Encounter(
-        gravity=scenario.orbit.field,
-        target=scenario.orbit.target_state(),
-        chaser=states[0],
-        goal_m=np.array(scenario.goal.position_m, float),
-        obstacles=states[1:],
-        radius_m=np.array([body.radius_m for body in scenario.obstacles], float),
-        pinned=np.array([body.motion == "hill_fixed" for body in scenario.obstacles], bool),
-    )
-
-
 def encounters(scenario: Scenario, path: Path) -> Iterator[tuple[Encounter, Array]]:
     """Each opportunity of a decisions file, and the authors' impulse on the Hill axes."""
-    first = first_encounter(scenario)
+    first = Encounter.at_start(scenario)
     for time_s, x, y, vx, vy, ux, uy in np.loadtxt(path, delimiter=",", skiprows=1, ndmin=2):
         flown = first.after(np.zeros(3), time_s)
         chaser = to_hill(flown.target, np.array([x, y, 0, vx, vy, 0]) - flown.target)

@@ -16,7 +16,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from published_decisions import first_encounter, published_scenario
+from published_decisions import published_scenario
 from solve_peers import Ipopt, plain_baseline, vectorised_baseline
 
 from itcbf_guidance.laws.paper.burn import cost
@@ -48,7 +48,7 @@ class Results:
 def burn_states(law: PaperLaw) -> list[Encounter]:
     """Fly the law to its deadline, and keep each state at which it solves for a burn."""
     scenario, states, time_s = law.scenario, [], 0.0
-    encounter = first_encounter(scenario)
+    encounter = Encounter.at_start(scenario)
     while time_s <= scenario.timing.duration_s:
         impulse, span_s = np.zeros(3), scenario.timing.sample_period_s
         if law.reason_to_burn(encounter):

@@ -14,7 +14,7 @@ GAMMA_S = 1.0
 
 
 def obstacle_kappa(separation: Array, radius_m: Array | float) -> tuple[Array, Array]:
-    """κ = ρ − |d| and κ̇, for the chaser's state less a sphere's: equation 15a."""
+    """κ = ρ − |d| and κ̇, for the chaser's state less a sphere's: equation 14a."""
     position = separation[..., :3]
     # At the centre itself, κ̇ = 0 is still an upper bound: the chaser can only leave.
     distance = np.maximum(norm(position), 1e-150)
@@ -53,12 +53,12 @@ def pinned_offsets(gravity: Gravity, target: Array, positions_m: Array) -> Array
 
 
 def barrier(kappa: Array, rate: Array) -> Array:
-    """h: equation 15b."""
+    """h: equation 14b."""
     return kappa + GAMMA_S * rate
 
 
 def psi_h(kappa: Array, rate: Array, curvature_bound: Array | float, span_s: float) -> Array:
-    """The second term of equation 15c: ψ_h is the greater of this and h itself.
+    """The second term of equation 14c: ψ_h is the greater of this and h itself.
 
     `curvature_bound` is κ̈_max over the span.
     """

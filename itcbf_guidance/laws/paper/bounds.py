@@ -1,6 +1,6 @@
 """ψ*_h and ψ*_v of a flight, with the authors' fitted constants or with true upper bounds.
 
-A span is cut into equal pieces (equation 17). `nodes` are the rows of `Flight.states` at the
+A span is cut into equal pieces (equation 16). `nodes` are the rows of `Flight.states` at the
 starts of the pieces. Each method returns terms (m, k), a column for each trial impulse, and the
 bound is at or below a level when all of its terms are.
 """

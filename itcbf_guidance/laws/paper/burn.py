@@ -1,4 +1,4 @@
-"""The burn problem of equation 19: the least ½|u|² + 10d² that keeps every ψ_h ≤ 0.
+"""The burn problem of equation 18: the least ½|u|² + 10d² that keeps every ψ_h ≤ 0.
 
 The slack d is no unknown: it is the greatest stability term, or zero. Every term is nearly
 quadratic in u, so one flight of a few impulses gives quadratic models of them all. The models'
@@ -43,7 +43,7 @@ class Burn:
 
 
 def cost(impulses_mps: Array, stability: Array) -> Array:
-    """Equation 19b for impulses (k, 3) and their stability terms (m, k), or for just one."""
+    """Equation 18b for impulses (k, 3) and their stability terms (m, k), or for just one."""
     return (dot(impulses_mps, impulses_mps) + SLACK_WEIGHT * stability.max(0, initial=0.0) ** 2) / 2
 
 

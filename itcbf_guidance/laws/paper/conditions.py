@@ -79,15 +79,15 @@ class Conditions:
 
     def _stability(self, flight: Flight) -> Array:
         if self._one_step:
-            # Equations 14a and 14b, with the decrease that γ₁ gives over the span.
+            # Equations 13a and 13b, with the decrease that γ₁ gives over the span.
             allowed = math.exp(FLOW_RATE_PER_S * self.span_s) * self.value
             terms = self._value_at(flight, self._safety_nodes.stop) - allowed
         else:
-            # Equations 14c and 14d.
+            # Equations 13c and 13d.
             terms = self.bounds.psi_v(flight, self._stability_nodes) - FLOW_RATE_PER_S * self.value
         if not self._jump_must_shrink:
             return terms
-        # Equation 14e.
+        # Equation 13e.
         return np.concatenate([terms, self._value_at(flight, 0) - JUMP_FACTOR * self.value])
 
     def _value_at(self, flight: Flight, node: int) -> Array:

@@ -10,6 +10,7 @@ from ...orbit.bodies import fly_offsets
 from ...orbit.gravity import Gravity
 from ...orbit.hill import offset_matrix, to_hill
 from ...orbit.kepler import kepler_flow
+from ...scenario.model import Chaser, Obstacle, Scenario
 from .barriers import GAMMA_S, pinned_offsets
 from .envelope import Envelope, growth, stiffness
 
@@ -33,6 +34,21 @@ class Encounter:
     obstacles: Array
     radius_m: Array
     pinned: Array
+
+    @classmethod
+    def at_start(cls, scenario: Scenario) -> "Encounter":
+        """A scenario's true bodies at time 0, for studies without guidance or a plant."""
+        bodies: list[Chaser | Obstacle] = [scenario.chaser, *scenario.obstacles]
+        states = np.array([[*body.position_m, *body.velocity_mps] for body in bodies], float)
+        return cls(
+            gravity=scenario.orbit.field,
+            target=scenario.orbit.target_state(),
+            chaser=states[0],
+            goal_m=np.array(scenario.goal.position_m, float),
+            obstacles=states[1:],
+            radius_m=np.array([body.radius_m for body in scenario.obstacles], float),
+            pinned=np.array([body.motion == "hill_fixed" for body in scenario.obstacles], bool),
+        )
 
     @cached_property
     def _to_offset(self) -> Array:

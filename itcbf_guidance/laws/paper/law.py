@@ -27,7 +27,7 @@ class PaperLaw:
         self.scenario, self.lyapunov = scenario, Lyapunov(scenario.orbit)
 
     def propose(self, situation: Situation) -> Iterator[Proposal]:
-        """Equation 19's answer, and then others in case the gate refuses it."""
+        """Equation 18's answer, and then others in case the gate refuses it."""
         now, encounter = situation.time_s, _encounter(situation)
         overdue = self.is_overdue(now, situation.last_burn_s)
         reason = "the maximum dwell time has passed" if overdue else self.reason_to_burn(encounter)
@@ -54,13 +54,13 @@ class PaperLaw:
                 yield self._proposal(now, burn.impulse_mps, reason)
 
     def is_overdue(self, time_s: float, last_burn_s: float) -> bool:
-        """Whether σ has reached Corollary 1's ΔT_max (equation 14f). At time 0, σ is ΔT."""
+        """Whether σ has reached Corollary 1's ΔT_max (equation 13f). At time 0, σ is ΔT."""
         limit_s = self.scenario.guidance.max_dwell_time_s
         since_s = time_s - max(last_burn_s, -self.scenario.timing.dwell_time_s)
         return limit_s is not None and since_s > limit_s - TIME_TOLERANCE_S
 
     def reason_to_burn(self, encounter: Encounter) -> str | None:
-        """Why equation 19a does not coast, or None if it does."""
+        """Why equation 18a does not coast, or None if it does."""
         stable, safe = Conditions(self.scenario, self.lyapunov, encounter, burning=False).hold()
         if not safe:
             return "a coast would break a barrier"

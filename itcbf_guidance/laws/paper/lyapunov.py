@@ -54,7 +54,7 @@ class Lyapunov:
 
 
 def psi_v(rate: Array, bend: Array, third_bound: Array | float, span_s: float) -> Array:
-    """Equation 16, as two terms along the first axis: ψ_v is the greater.
+    """Equation 15, as two terms along the first axis: ψ_v is the greater.
 
     They are kept apart because each is smooth, and an optimiser can bound both.
     """
