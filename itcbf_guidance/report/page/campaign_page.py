@@ -62,9 +62,11 @@ def _verdict(campaign: Campaign) -> Html:
 def _tiles(campaign: Campaign) -> Html:
     summary, figures = campaign.summary, {}
     for key in ("arrival_rate", "violation_rate"):
-        rate = summary[key]
-        bounds = f"{rate['low']:.2%} to {rate['high']:.2%}, at {rate['confidence']:.0%} confidence"
-        figures[key.replace("_", " ").capitalize()] = f"{100 * rate['estimate']:.4g}%", bounds
+        if (rate := summary[key])["estimate"] is not None:
+            bounds = (
+                f"{rate['low']:.2%} to {rate['high']:.2%} ({rate['confidence']:.0%} confidence)"
+            )
+            figures[key.replace("_", " ").capitalize()] = f"{100 * rate['estimate']:.4g}%", bounds
     if fuel := summary["delta_v_mps"]:
         figures["Median fuel"] = f"{amount(fuel['p50'])} m/s", f"at most {amount(fuel['max'])} m/s"
     if margin := summary["margin_m"]:
@@ -112,9 +114,10 @@ def _histograms(rows: Sequence[RunRow]) -> Figure | None:
     keys = [key for key in _QUANTITIES if any(getattr(row, key) is not None for row in rows)]
     if not keys:
         return None
-    figure = new_figure(2.3 * math.ceil(len(keys) / 3))
+    lines, columns = (1, len(keys)) if len(keys) <= 4 else (2, 3)
+    figure = new_figure(2.5 * lines)
     for number, key in enumerate(keys, 1):
-        axes = figure.add_subplot(math.ceil(len(keys) / 3), 3, number)
+        axes = figure.add_subplot(lines, columns, number)
         known = [(tone_of(r.outcome), x) for r in rows if (x := getattr(r, key)) is not None]
         low, high = (end(value for _, value in known) for end in (min, max))
         room = 0.0 if high - low > 1e-6 * abs(high) else 0.01 * abs(high) or 1.0
@@ -122,7 +125,7 @@ def _histograms(rows: Sequence[RunRow]) -> Figure | None:
         groups = [[value for tone, value in known if tone == wanted] for wanted in _COLOURS]
         axes.hist(groups, edges, stacked=True, color=list(_COLOURS.values()))
         axes.set(title=_QUANTITIES[key], ylabel="runs")
-        axes.xaxis.set_major_locator(MaxNLocator(5))
+        axes.xaxis.set_major_locator(MaxNLocator(4))
         axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
     return figure
 
