@@ -93,8 +93,14 @@ def plan_to_goal(situation: Situation, soon: bool = False) -> Transfer:
     if scenario.errors != Errors():
         reserve_s = min(3 * dwell, 0.1 * (deadline_s - first_s))
     aimed = [first_s + share * (deadline_s - reserve_s - first_s) for share in (1, 0.85, 0.7, 0.5)]
-    times = [situation.on_grid(time_s, up=False) for time_s in (*aimed, deadline_s)]
-    return find_transfer(situation, scenario.goal, first_s, list(dict.fromkeys(times)))
+    times = [situation.on_grid(time_s, up=False) for time_s in aimed]
+    return find_transfer(
+        situation,
+        scenario.goal,
+        first_s,
+        list(dict.fromkeys(times)),
+        deadline_s if reserve_s else None,
+    )
 
 
 def _deadline_s(situation: Situation) -> float:

@@ -4,8 +4,8 @@
     subject to  rows·x + shortfall ≥ floor,  shortfall ≥ 0,  |u_k| ≤ t_k ≤ cap_k
 
 with x_k = (t_k, u_k). SciPy has no cone solver: HiGHS would need each norm as dozens of facets,
-and SLSQP stalls where a burn vanishes. The shortfalls make every instance feasible, so the method
-starts strictly inside and stays there. It uses Nesterov–Todd scaling and Mehrotra's corrector.
+and SLSQP stalls where a burn vanishes. The shortfalls make every instance feasible, so there is always
+an answer. The method uses Nesterov–Todd scaling and Mehrotra's corrector.
 """
 
 import numpy as np
@@ -23,33 +23,26 @@ def solve_cones(rows: Array, floor: Array, price: Array, cost: Array, cap: Array
     """The optimal x, (k, 4), for `rows` (m, k, 4) of about unit size."""
     count, slots = rows.shape[:2]
     flat, stacked = rows.reshape(count, -1), np.ascontiguousarray(rows.transpose(1, 2, 0))
-    scale = max(float(floor.max(initial=0.0)), 1e-9)
+    scale = max(float(floor.max(initial=0.0)), 1e-4)
 
-    # The linear variables are the headroom under each cap, the shortfalls and the surpluses.
-    x = np.zeros((slots, 4))
-    x[:, 0] = np.minimum(cap / 2, scale)
-    surplus = flat @ x.ravel() - floor
-    shortfall = np.maximum(-surplus, 0.0) + scale / np.maximum(price, 1.0)
-    surplus += shortfall
-    multipliers = np.minimum(price / 2, np.minimum(scale / surplus, 1.0))
-    z = -(multipliers @ flat).reshape(slots, 4)
-    z[:, 0] += cost
-    lift = np.maximum(1.5 * np.sqrt((z[:, 1:] ** 2).sum(axis=1)) - z[:, 0], 0.0) + scale / cap
-    z[:, 0] += lift
-    # Stacked (primal, dual), so that one call serves both.
-    cones = np.stack([x, z])
-    linear = np.array(
-        [
-            np.concatenate([cap - x[:, 0], shortfall, surplus]),
-            np.concatenate([lift, price - multipliers, multipliers]),
-        ]
-    )
+    # Primal and dual are stacked, so that one call serves both. The linear variables are the
+    # headroom under each cap, the shortfalls and the surpluses. Each pair starts with one product.
+    cones = np.zeros((2, slots, 4))
+    cones[0, :, 0] = np.minimum(cap / 2, scale)
+    cones[1, :, 0] = scale / cones[0, :, 0]
+    surplus = np.maximum(flat @ cones[0].ravel() - floor, scale / np.minimum(price / 2, 1.0))
+    primal = np.concatenate([cap - cones[0, :, 0], scale / (price - scale / surplus), surplus])
+    linear = np.array([primal, scale / primal])
     for _ in range(_MAX_ITERATIONS):
+        shortfall, surplus = linear[0, slots:].reshape(2, count)
+        primal_residual = floor - flat @ cones[0].ravel() - shortfall + surplus
+        dual_residual = -(linear[1, -count:] @ flat).reshape(slots, 4) - cones[1]
+        dual_residual[:, 0] += cost + linear[1, :slots]
         gap = np.vdot(cones[0], cones[1]) + linear[0] @ linear[1]
-        objective = cost @ cones[0, :, 0] + price @ linear[0, slots : slots + count]
-        if gap < _GAP * objective + 1e-10:
-            break
-        step = _newton_step(flat, stacked, cones, linear, gap)
+        if gap < _GAP * (cost @ cones[0, :, 0] + price @ shortfall) + 1e-10:
+            if np.abs(primal_residual).max() < 1e-7 * scale:
+                break
+        step = _newton_step(flat, stacked, cones, linear, primal_residual, dual_residual, gap)
         if step is None:
             break
         cones, linear = step
@@ -57,7 +50,13 @@ def solve_cones(rows: Array, floor: Array, price: Array, cost: Array, cap: Array
 
 
 def _newton_step(
-    flat: Array, stacked: Array, cones: Array, linear: Array, gap: float
+    flat: Array,
+    stacked: Array,
+    cones: Array,
+    linear: Array,
+    primal_residual: Array,
+    dual_residual: Array,
+    gap: float,
 ) -> tuple[Array, Array] | None:
     """The next iterate, or None once round-off leaves nothing to gain."""
     slots, count = cones.shape[1], len(flat)
@@ -82,14 +81,19 @@ def _newton_step(
     if failed:
         return None
 
+    drag = np.einsum("kij,kj->ki", hessian, dual_residual)
+
     def direction(cone_aim: Array, linear_aim: Array) -> tuple[Array, Array, float]:
+        cone_aim = cone_aim - drag
         over = (linear_aim[:slots] + cone_aim[:, 0]) / pivot
         free = (cone_aim - edge * over[:, None]).ravel()
-        change = dpotrs(factor, linear_aim[tails] - linear_aim[heads] - flat @ free)[0]
+        change = dpotrs(
+            factor, primal_residual + linear_aim[tails] - linear_aim[heads] - flat @ free
+        )[0]
         d_cones, d_linear = np.empty_like(cones), np.empty_like(linear)
         pull = (change @ flat).reshape(slots, 4)
         lift = over + np.einsum("ki,ki->k", edge, pull) / pivot
-        d_cones[0], d_cones[1] = (free + response @ change).reshape(slots, 4), -pull
+        d_cones[0], d_cones[1] = (free + response @ change).reshape(slots, 4), dual_residual - pull
         d_cones[1, :, 0] += lift
         d_linear[1] = np.concatenate([lift, -change, change])
         d_linear[0] = linear_aim - ratios * d_linear[1]

@@ -17,9 +17,9 @@ from .room import arrival_doubt, burn_room, correction_lag_s, room
 from .task import Task
 
 # What a shortfall costs, in m/s of fuel for each m/s that would mend it. Safety outranks arrival.
-_SAFETY_PRICE, _ARRIVAL_PRICE = 2000.0, 200.0
+_SAFETY_PRICE, _ARRIVAL_PRICE = 1e4, 2e3
 # Room is priced by the metre instead, so that no large burn is spent on a little of it at once.
-_ROOM_PRICE = 3.0
+_ROOM_PRICE, _MOST_FOR_ROOM = 3.0, 20.0
 
 
 class Linearisation:
@@ -121,11 +121,11 @@ class Linearisation:
         movable = lever > 1e-3 * scale
         if task.escape:
             weights = np.gradient(tube.times_s)[nodes] / dwell
-            yield Rows.of(effects, soft, floor + pad, price * weights, None, movable)
+            yield Rows.of(effects, soft, floor + pad, price * weights, pad, kept=movable)
             return
-        yield Rows.of(effects, hard, floor, _SAFETY_PRICE, 0.01 * pad + 1e-9, movable)
+        yield Rows.of(effects, hard, floor, _SAFETY_PRICE, 0.1 * pad, True, movable)
         yield Rows.of(
-            effects, soft, floor + pad, np.minimum(price, _ARRIVAL_PRICE / 4), None, movable
+            effects, soft, floor + pad, np.minimum(price, _MOST_FOR_ROOM), pad, kept=movable
         )
 
     def _drift_rows(self, schedule: Schedule, barriers: list[Barrier]) -> Iterator[Rows]:
@@ -146,11 +146,13 @@ class Linearisation:
         flown = np.full(count, len(self._slots_s))
         effects, unforced = self._effects(tube, nodes, arrival.normals, flown)
         floor = arrival.normals @ arrival.state - arrival.widths - unforced
-        parts = [Rows.of(effects, 0.0, floor, _ARRIVAL_PRICE, 0.1 * arrival.widths, essential=True)]
+        parts = [
+            Rows.of(effects, 0.0, floor, _ARRIVAL_PRICE, 2 * arrival.widths, True, essential=True)
+        ]
         doubt = arrival_doubt(self._task.situation, arrival, self._slots_s)
         if doubt.any():
             goal = arrival.goal
             budget = 0.4 * np.array([goal.position_tolerance_m, goal.speed_tolerance_mps])
             blank = np.zeros((2, len(self._slots_s), 3))
-            parts.append(Rows.of(blank, doubt, -budget, 5.0, None, essential=True))
+            parts.append(Rows.of(blank, doubt, -budget, 5.0, budget, essential=True))
         return parts

@@ -1,14 +1,16 @@
 """The convex program of one planning step: least fuel under linear rows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
 from ...orbit.arrays import Array, norm, unit
 from .cone_solver import solve_cones
 
-_FIRST_ROWS, _MORE_ROWS, _MAX_ROUNDS = 60, 50, 8
+_FIRST_ROWS, _MORE_ROWS, _MAX_ROUNDS = 55, 30, 8
+#: A burn under this part of the largest is an artefact of the solver, or not worth its dwell.
+_DUST = 2e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,12 +18,14 @@ class Rows:
     """Constraints matrix·x ≥ floor on x_k = (|u_k|, u_k), each scaled to m/s of its best burn.
 
     A shortfall costs `price`, and makes a plan infeasible if it is more than `tolerance`.
+    `leeway` is a clearance that counts as small for the row.
     `essential` rows are always given to the solver, and the others only when they matter.
     """
 
     matrix: Array
     floor: Array
     price: Array
+    leeway: Array
     tolerance: Array
     essential: Array
 
@@ -32,29 +36,33 @@ class Rows:
         doubt: Array | float,
         floor: Array,
         price: Array | float,
-        tolerance: Array | None,
+        leeway: Array,
+        required: bool = False,
         kept: Array | None = None,
         essential: bool = False,
     ) -> "Rows":
-        """Rows Σ effects_k·u_k − Σ doubt_k·|u_k| ≥ floor; with no tolerance, a mere preference."""
+        """Rows Σ effects_k·u_k − Σ doubt_k·|u_k| ≥ floor, `required` or merely preferred."""
         matrix = np.empty((*effects.shape[:2], 4))
         matrix[..., 0], matrix[..., 1:] = -doubt, effects
         size = np.maximum(np.abs(matrix).max(axis=(1, 2)), 1e-12)
         matrix /= size[:, None, None]
-        slack = np.full(len(size), np.inf) if tolerance is None else tolerance / size
-        rows = cls(matrix, floor / size, price + 0 * size, slack, np.full(len(size), essential))
+        leeway = (leeway + 1e-9) / size
+        tolerance = 0.1 * leeway if required else np.full(len(size), np.inf)
+        rows = cls(
+            matrix, floor / size, price + 0 * size, leeway, tolerance, np.full(len(size), essential)
+        )
         return rows if kept is None or kept.all() else rows[kept]
 
     @classmethod
     def joined(cls, parts: Sequence["Rows"], slots: int) -> "Rows":
-        parts = parts or [cls.of(np.zeros((1, slots, 3)), 0.0, -np.ones(1), 1.0, None)]
+        parts = parts or [cls.of(np.zeros((1, slots, 3)), 0.0, -np.ones(1), 1.0, np.ones(1))]
         return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
 
     def __getitem__(self, which: Array) -> "Rows":
         return Rows(*(getattr(self, field.name)[which] for field in fields(self)))
 
     def only(self, slots: Array) -> "Rows":
-        return Rows(self.matrix[:, slots], self.floor, self.price, self.tolerance, self.essential)
+        return replace(self, matrix=self.matrix[:, slots])
 
     def shortfall(self, impulses: Array) -> Array:
         x = np.column_stack([norm(impulses), impulses])
@@ -78,31 +86,35 @@ class Program:
 
     def solve(self, guess: Array, smallest_mps: float) -> Array:
         """Impulses (slots, 3), each zero or at least `smallest_mps`."""
-        impulses = self._relaxed(guess)
-        dust = 1e-5 * norm(impulses).max() + 1e-9
+        impulses = self.relaxed(guess)
+        smallest_mps = max(smallest_mps, _DUST * float(norm(impulses).max()), 1e-7)
         forced: list[Rows] = []
-        for attempt in range(4):
-            sizes = norm(impulses)
-            impulses[sizes < dust] = 0.0
-            small = (sizes >= dust) & (sizes < smallest_mps * (1 - 1e-3))
-            if not small.any():
-                break
-            # Small burns are dropped or raised, and the others make up the difference.
-            for cutoff in (smallest_mps / 2, dust):
-                kept = np.flatnonzero(sizes >= (dust if attempt == 3 else max(cutoff, dust)))
-                raised = [self._at_least(k, impulses[k], smallest_mps) for k in kept if small[k]]
+        for _ in range(4):
+            rounded, sizes = self._rounded(impulses, smallest_mps), norm(impulses)
+            if self.rows.met_by(rounded) or not self.rows.met_by(impulses):
+                return rounded
+            # Small burns are dropped, or failing that raised, and the others make up for them.
+            for cutoff in (smallest_mps / 2, smallest_mps / 100):
+                kept = np.flatnonzero(sizes >= cutoff)
+                small = kept[sizes[kept] < smallest_mps]
+                raised = [self._at_least(slot, impulses[slot], smallest_mps) for slot in small]
                 trial = self._restricted(kept, [*forced, *raised], impulses)
-                if self.rows.met_by(trial) or not self.rows.met_by(impulses):
+                if self.rows.met_by(trial):
                     break
             impulses, forced = trial, [*forced, *raised]
+        return self._rounded(impulses, smallest_mps)
+
+    def _rounded(self, impulses: Array, smallest_mps: float) -> Array:
         sizes = norm(impulses)
-        allowed = np.clip(sizes, smallest_mps * (1 + 1e-9), self.cap * (1 - 1e-9))
-        return unit(impulses) * np.where(sizes < max(dust, smallest_mps / 2), 0.0, allowed)[:, None]
+        allowed = np.minimum(np.maximum(sizes, smallest_mps * (1 + 1e-9)), self.cap * (1 - 1e-9))
+        return unit(impulses) * np.where(sizes < smallest_mps / 2, 0.0, allowed)[:, None]
 
     def _at_least(self, slot: int, direction: Array, size_mps: float) -> Rows:
         effects = np.zeros((1, len(self.cost), 3))
         effects[0, slot] = unit(direction)
-        return Rows.of(effects, 0.0, np.array([size_mps]), 1e4, None, essential=True)
+        return Rows.of(
+            effects, 0.0, np.array([size_mps]), 1e4, np.array([size_mps]), essential=True
+        )
 
     def _restricted(self, slots: Array, more: list[Rows], guess: Array) -> Array:
         impulses = np.zeros_like(guess)
@@ -110,26 +122,25 @@ class Program:
             rows = Rows.joined([self.rows, *more], len(self.cost)).only(slots)
             wish = self.wish if slots[0] == 0 else None
             narrower = Program(rows, self.cost[slots], self.cap[slots], wish)
-            impulses[slots] = narrower._relaxed(guess[slots])
+            impulses[slots] = narrower.relaxed(guess[slots])
         return impulses
 
-    def _relaxed(self, guess: Array) -> Array:
+    def relaxed(self, guess: Array) -> Array:
         """The optimum with no least impulse, from the few rows that turn out to matter."""
         rows, chosen = self.rows, self.rows.essential.copy()
+        # A row that must hold has a twin that asks for more, and is needed only if that fails.
+        preferred = np.isinf(rows.tolerance)
         shortfall = rows.shortfall(guess)
-        chosen[_spread(np.flatnonzero(shortfall > 0), _FIRST_ROWS)] = True
-        chosen[np.argsort(np.where(chosen, np.inf, -shortfall))[: _FIRST_ROWS // 2]] = True
+        missed, count = (shortfall > 0) & preferred, _FIRST_ROWS
         for _ in range(_MAX_ROUNDS):
+            chosen[_spread(np.flatnonzero(missed), count)] = True
+            tightness = np.where(preferred & ~chosen, shortfall / rows.leeway, -np.inf)
+            chosen[np.argsort(-tightness)[:count]] = True
             impulses = self._solve(rows[chosen])
-            shortfall = rows.shortfall(impulses)
-            missed = (
-                shortfall
-                > np.minimum(rows.tolerance / 2, 1e-3 * np.abs(impulses).max() / rows.price)
-            ) & ~chosen
+            shortfall, count = rows.shortfall(impulses), _MORE_ROWS
+            missed = (shortfall > np.minimum(rows.tolerance / 2, 0.1 * rows.leeway)) & ~chosen
             if not missed.any():
                 break
-            chosen[_spread(np.flatnonzero(missed), _MORE_ROWS)] = True
-            chosen[np.argsort(np.where(chosen, np.inf, -shortfall))[: _MORE_ROWS // 3]] = True
         return impulses
 
     def _solve(self, rows: Rows) -> Array:

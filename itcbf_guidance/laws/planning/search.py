@@ -16,19 +16,28 @@ from .slots import MAX_SLOTS
 from .task import Answer, Task
 
 _MAX_STEPS = 14
-#: With no limit on the thruster, burns are still kept to this part of the orbital speed.
-_LARGEST_BURN = 0.05
+#: With no limit on the thruster, burns are still kept to this part of the orbital speed,
+#: or about a small body to this speed.
+_LARGEST_BURN, _LARGEST_BURN_MPS = 0.05, 10.0
 #: With a wish, fuel matters this much beside the distance from it.
 _FUEL_WEIGHT = 0.03
+
+
+def sketch(task: Task) -> Answer:
+    """The optimum of the linear motion with no barrier: a first guess, and about the least cost."""
+    blank = task.slots.gather(Schedule())
+    rows = Linearisation(replace(task, unconstrained=True), blank, np.zeros(0)).rows
+    cap = _largest_burn_mps(task) * task.slots.capacity
+    impulses = Program(rows, np.ones(len(cap)), cap).relaxed(blank)
+    fuel, feasible = float(norm(impulses).sum()), rows.met_by(impulses)
+    impulses[norm(impulses) < 1e-3 * fuel] = 0.0
+    return Answer(task.slots.schedule(impulses), feasible, fuel, {}, 1)
 
 
 def descend(task: Task, guess: Schedule, gain: float = 3e-3) -> Answer:
     """Refine `guess` until it is feasible and a step gains less than `gain` of its cost."""
     situation, slots = task.situation, task.slots
-    largest = min(
-        situation.scenario.thruster.max_impulse_mps,
-        _LARGEST_BURN * float(norm(situation.target[3:])),
-    )
+    largest = _largest_burn_mps(task)
     impulses, extra_s = slots.gather(guess), np.zeros(0)
     options: dict[str, Sequence[Any]] = {}
     best = Answer(Schedule(), False, np.inf, options, 0)
@@ -83,7 +92,8 @@ def explore(
     best, route = descend(task, guess, gain), task.route
     options, spent = dict(best.options), best.effort
     tried = {_key(route)}
-    while spent < effort and not (best.feasible and best.cost <= good_enough):
+    # With nothing feasible yet, the search is worth more effort.
+    while best.cost > good_enough and spent < effort if best.feasible else spent < 3 * effort:
         fresh = (other for other in _neighbours(route, options) if _key(other) not in tried)
         if (other := next(fresh, None)) is None:
             break
@@ -94,6 +104,11 @@ def explore(
         if answer.beats(best):
             best, route = answer, other
     return replace(best, effort=spent)
+
+
+def _largest_burn_mps(task: Task) -> float:
+    sensible = _LARGEST_BURN * float(norm(task.situation.target[3:]))
+    return min(task.situation.scenario.thruster.max_impulse_mps, max(sensible, _LARGEST_BURN_MPS))
 
 
 def _neighbours(route: Route, options: dict[str, Sequence[Any]]) -> Iterator[Route]:

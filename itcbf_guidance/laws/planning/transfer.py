@@ -11,13 +11,13 @@ from ...safety.situation import Situation
 from ...safety.values import Estimate, Schedule
 from ...scenario.model import Errors, Goal
 from .arrival import Arrival
-from .search import descend, explore
+from .search import descend, explore, sketch
 from .slots import Slots
 from .task import Answer, Task
 
 #: Effort is counted in convex solves, never in seconds, so that a run repeats exactly.
-_EFFORT, _REVISION_EFFORT = 60, 30
-_SPREAD, _REVISION_SPREAD = 40, 10
+_EFFORT, _REVISION_EFFORT = 25, 15
+_SPREAD, _REVISION_SPREAD = 32, 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,46 +33,52 @@ class NoTransfer(Exception):
 
 
 def find_transfer(
-    situation: Situation, goal: Goal, first_s: float, arrivals_s: Sequence[float]
+    situation: Situation,
+    goal: Goal,
+    first_s: float,
+    arrivals_s: Sequence[float],
+    last_resort_s: float | None = None,
 ) -> Transfer:
     """The cheapest transfer found that burns from `first_s` on and arrives at one of the times."""
-    arrivals = [Arrival.at(situation, goal, time_s) for time_s in arrivals_s if time_s >= first_s]
+    times = [*arrivals_s, *([] if last_resort_s is None else [last_resort_s])]
+    arrivals = [Arrival.at(situation, goal, time_s) for time_s in times if time_s >= first_s]
     blockers = [_blocker(situation, arrival) for arrival in arrivals]
     if blockers and all(blockers):
         raise NoTransfer(f"the goal cannot be reached: it lies inside {blockers[0]}")
-    clear = [arrival for arrival, blocker in zip(arrivals, blockers, strict=True) if not blocker]
-    starts = [
-        (descend(replace(task, unconstrained=True), Schedule(), gain=1.0), task)
-        for arrival in clear
-        for task in _tasks(situation, arrival, first_s, _SPREAD)
-    ]
-    # An earlier arrival, or a shorter last coast, must be clearly cheaper to go first.
-    ranked = sorted(
-        (
-            (free.cost * 1.03**rank, free, task)
-            for rank, (free, task) in enumerate(starts)
-            if free.feasible
-        ),
-        key=lambda entry: (_is_hurried(entry[2]), entry[0]),
-    )
-    if not ranked:
-        raise NoTransfer("the deadline cannot be met with this thruster and dwell time")
+    tiers: list[list[Task]] = [[], [], []]
+    for arrival, blocker in zip(arrivals, blockers, strict=True):
+        if not blocker:
+            for task in _tasks(situation, arrival, first_s, _SPREAD):
+                tiers[2 if _is_hurried(task) else arrival.time_s not in arrivals_s].append(task)
+    reachable = False
+    for tasks in tiers:
+        sketches = [(free, task) for task in tasks if (free := sketch(task)).feasible]
+        reachable |= bool(sketches)
+        if best := _cheapest(sketches):
+            answer, task = best
+            assert task.arrival is not None
+            return Transfer(_retimed(task, answer, first_s).schedule, task.arrival)
+    if reachable:
+        raise NoTransfer("no safe path was found that reaches the goal by the deadline")
+    raise NoTransfer("the deadline cannot be met with this thruster and dwell time")
+
+
+def _cheapest(sketches: list[tuple[Answer, Task]]) -> tuple[Answer, Task] | None:
+    """The best feasible answer. A sketch costs about the least that its task can."""
     best: tuple[Answer, Task] | None = None
     spent = 0
-    for bound, free, task in ranked:
-        if best and (_is_hurried(task) or best[0].cost < 1.05 * bound or spent > _EFFORT):
+    # A task later in the list must be clearly cheaper to go first.
+    bounds = [free.cost * 1.03**rank for rank, (free, _) in enumerate(sketches)]
+    for index in np.argsort(bounds):
+        free, task = sketches[index]
+        if best and (best[0].cost < 1.05 * bounds[index] or spent > _EFFORT):
             break
-        if spent > 5 * _EFFORT:
-            break
-        answer = explore(task, free.schedule, _EFFORT, good_enough=1.02 * free.cost)
+        effort = _EFFORT - spent if best else _EFFORT
+        answer = explore(task, free.schedule, effort, good_enough=1.02 * free.cost)
         spent += answer.effort
         if answer.feasible and (best is None or answer.beats(best[0], 0.02)):
             best = answer, task
-    if best is None:
-        raise NoTransfer("no safe path was found that reaches the goal by the deadline")
-    answer, task = best
-    assert task.arrival is not None
-    return Transfer(_retimed(task, answer, first_s).schedule, task.arrival)
+    return best
 
 
 def revise_transfer(

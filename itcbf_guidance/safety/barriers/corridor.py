@@ -1,6 +1,7 @@
 """The approach corridor: inside a keep-out sphere about the goal, only a cone is allowed."""
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from .base import Barrier, Bounds, Cuts, Intent, at_nodes, on_position
 from .spheres import DEEP, nearest_on_chords, runs, step_aside
 
 _FACETS = 8
+_INSET = math.cos(math.pi / _FACETS)
 
 
 class ApproachCorridor(Barrier):
@@ -54,7 +56,8 @@ class ApproachCorridor(Barrier):
 
     def cuts(self, tube: Tube, intent: Intent) -> list[Cuts]:
         offsets, times = tube.positions - self.goal, tube.times_s
-        nearest, cone = nearest_on_chords(offsets), smaller_end(self._inside(tube.positions))
+        nearest, pyramid = nearest_on_chords(offsets), self._inside_pyramid(offsets)
+        cone = smaller_end(pyramid)
         gap, sag = norm(nearest) - self.range_m, tube.sag(tube.own_acceleration_mps2)
         blur = larger_end(tube.position_error_m)
         in_cone, normals = cone > gap, unit(nearest)
@@ -81,7 +84,7 @@ class ApproachCorridor(Barrier):
             near_mouth = -0.25 * (self._throat_m + self._flare * self.range_m)
             for run in stretches:
                 depth = norm(offsets[run.start]) - self.range_m
-                in_cone[run] = self._inside(tube.positions[run.start]) > min(near_mouth, depth)
+                in_cone[run] = pyramid[run.start] > min(near_mouth, depth)
         for run in stretches:
             from_outside = norm(offsets[run.start]) > self.range_m
             if from_outside and not in_cone[run.start] and gap[run].min() < -DEEP * self.range_m:
@@ -105,18 +108,24 @@ class ApproachCorridor(Barrier):
         along, across = self.resolve(positions - self.goal)
         return self._throat_m + self._flare * along - across
 
-    def _cone_cuts(self, tube: Tube, in_cone: Array, sag: Array) -> Cuts:
-        """The faces of a pyramid inside the cone, at both ends of the chosen pieces."""
+    @cached_property
+    def _faces(self) -> Array:
+        """Inward normals of a pyramid inside the cone, with edges in and square to the orbit."""
         angles = (np.arange(_FACETS) + 0.5) * (2 * math.pi / _FACETS)
         first, second = perpendiculars(self.axis)
         outward = np.outer(np.cos(angles), first) + np.outer(np.sin(angles), second)
-        inset = math.cos(math.pi / _FACETS)
-        faces = inset * self._flare * self.axis - outward
+        return _INSET * self._flare * self.axis - outward
+
+    def _inside_pyramid(self, offsets: Array) -> Array:
+        return (offsets @ self._faces.T).min(axis=1) + _INSET * self._throat_m
+
+    def _cone_cuts(self, tube: Tube, in_cone: Array, sag: Array) -> Cuts:
+        """The pyramid's faces, at both ends of the chosen pieces."""
         width = self._throat_m + self._flare * np.abs((tube.positions - self.goal) @ self.axis)
         ends = np.flatnonzero(at_nodes(in_cone))
-        nodes, normals = np.repeat(ends, _FACETS), np.tile(faces, (len(ends), 1))
+        nodes, normals = np.repeat(ends, _FACETS), np.tile(self._faces, (len(ends), 1))
         pad = (0.02 * width + math.hypot(1.0, self._flare) * at_nodes(sag * in_cone))[nodes]
-        floor = normals @ self.goal - inset * self._throat_m
+        floor = normals @ self.goal - _INSET * self._throat_m
         coarse = np.flatnonzero(in_cone & (sag > 0.1 * smaller_end(width)))
         return Cuts(nodes, on_position(normals), floor, pad, False, coarse)
 
