@@ -52,7 +52,8 @@ class Follower:
     def _revise(self, situation: Situation, later_s: Sequence[float]) -> bool:
         arrival_s, first_s = self.transfer.arrival.time_s, situation.opportunity_s
         times = [time_s for time_s in (arrival_s, *later_s) if time_s >= max(first_s, arrival_s)]
-        revised = revise_transfer(situation, self.transfer, first_s, list(dict.fromkeys(times)))
+        origin = self._expected.state(min(situation.time_s, arrival_s))
+        revised = revise_transfer(situation, self.transfer, origin, list(dict.fromkeys(times)))
         if revised:
             self._adopt(situation, revised)
         return revised is not None

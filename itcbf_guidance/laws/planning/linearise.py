@@ -1,6 +1,7 @@
 """A task as a convex program, about a guess that is flown with the nonlinear flow."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,10 @@ from ...safety.barriers import barriers_for
 from ...safety.barriers.base import Barrier, Cuts, Intent
 from ...safety.certificate import arcs
 from ...safety.tube import PIECE_RAD, Tube, split
-from ...safety.values import Schedule
+from ...safety.values import Estimate, Schedule
 from .arrival import Arrival
 from .program import Rows
-from .room import arrival_doubt, burn_room, correction_lag_s, room
+from .room import arrival_doubt, closed_loop_room, correction_lag_s, open_loop_room
 from .task import Task
 
 # What a shortfall costs, in m/s of fuel for each m/s that would mend it. Safety outranks arrival.
@@ -26,13 +27,22 @@ class Linearisation:
     """The rows of a task about `impulses`, one for each of its slots.
 
     `extra_s` are nodes found necessary earlier; the attribute holds them with any new ones.
+    `origin` is another state to fly the guess from: the one for which it was planned.
     """
 
-    def __init__(self, task: Task, impulses: Array, extra_s: Array) -> None:
+    def __init__(
+        self, task: Task, impulses: Array, extra_s: Array, origin: Array | None = None
+    ) -> None:
+        self._shift = np.zeros(6)
+        self._about = situation = task.situation
+        if origin is not None:
+            now = situation.time_s
+            self._shift = situation.reference.at(now).inverse @ (situation.state - origin)
+            self._about = replace(situation, estimate=Estimate(now, origin), pending=Schedule())
         self._task, self._impulses, self.extra_s = task, impulses, extra_s
         self._slots_s = task.slots.times_s
         self.options: dict[str, Sequence[Any]] = {}
-        situation, arrival = task.situation, task.arrival
+        arrival = task.arrival
         age_s = correction_lag_s(situation) if arrival else np.inf
         self._intent = Intent(task.route, arrival.time_s if arrival else None, age_s)
         self._kicks = situation.reference.frames(self._slots_s).inverse[:, :, 3:]
@@ -59,7 +69,7 @@ class Linearisation:
     def _cut(
         self, burns: Schedule, start_s: float, end_s: float, marks: Array, barriers: list[Barrier]
     ) -> tuple[Tube, list[Cuts]]:
-        situation, exact = self._task.situation, self._task.arrival is not None
+        situation, exact = self._about, self._task.arrival is not None
         trajectory = situation.fly(burns, end_s)
         grid = np.append(situation.reference.grid(start_s, end_s, PIECE_RAD), marks)
         for _ in range(6):
@@ -82,7 +92,7 @@ class Linearisation:
         """Each slot's effect on normal·state, (m, slots, 3), and its value without any burn."""
         covectors = np.einsum("mi,mij->mj", normals, tube.frames.basis[nodes])
         effects = covectors @ self._kicks.transpose(1, 0, 2).reshape(6, -1)
-        steps = np.vstack([np.zeros(6), apply(self._kicks, self._impulses)])
+        steps = np.vstack([-self._shift, apply(self._kicks, self._impulses)])
         unforced = dot(normals, tube.states[nodes]) - dot(
             covectors, np.cumsum(steps, axis=0)[flown]
         )
@@ -94,39 +104,30 @@ class Linearisation:
         `flown` slots were fired on the way to each node, and the row counts `counted` of them.
         """
         task, situation = self._task, self._task.situation
-        nodes, normals = cut.nodes, cut.normals
+        nodes, normals, times = cut.nodes, cut.normals, tube.times_s[cut.nodes]
         effects, unforced = self._effects(tube, nodes, normals, flown)
         effects *= (np.arange(len(self._slots_s)) < counted[:, None])[..., None]
         sizes, dwell = norm(effects), situation.scenario.timing.dwell_time_s
+        if task.arrival:
+            needed, wanted = closed_loop_room(
+                situation, task.arrival, tube, cut, sizes, self._slots_s
+            )
+        else:
+            needed, wanted = open_loop_room(situation, tube, cut, sizes, norm(self._impulses))
         lever = sizes.max(axis=1)
         scale = norm(normals[:, :3]) * dwell + norm(normals[:, 3:])
         floor, price = cut.floor - unforced, _ROOM_PRICE * lever / scale
-        if task.arrival:
-            lags = tube.times_s[nodes, None] - self._slots_s
-            soft = burn_room(situation, sizes, lags)
-            hard = np.zeros_like(soft)
-            pad = cut.pad + room(situation, task.arrival, tube.states[nodes], normals, cut.floor)
-        else:
-            doubt = norm(normals[:, :3]) * tube.position_error_m[nodes]
-            doubt += norm(normals[:, 3:]) * tube.velocity_error_mps[nodes]
-            doubt = tube.support(nodes, normals) if cut.directed else doubt
-            hard = situation.scenario.errors.impulse_fraction * sizes
-            floor = floor + doubt - hard @ norm(self._impulses)
-            soft, pad = 1.4 * hard, cut.pad + 0.4 * (floor - cut.floor + unforced)
-            price = (
-                price * (tube.times_s[-1] - tube.times_s[0] + dwell) / dwell
-                if not task.escape
-                else price
-            )
         movable = lever > 1e-3 * scale
         if task.escape:
-            weights = np.gradient(tube.times_s)[nodes] / dwell
-            yield Rows.of(effects, soft, floor + pad, price * weights, pad, kept=movable)
-            return
-        yield Rows.of(effects, hard, floor, _SAFETY_PRICE, 0.1 * pad, True, movable)
-        yield Rows.of(
-            effects, soft, floor + pad, np.minimum(price, _MOST_FOR_ROOM), pad, kept=movable
-        )
+            price *= np.gradient(tube.times_s)[nodes] / dwell
+        else:
+            # Just after the first slot a burn moves the chaser little, so little is required.
+            ramp_s = min(dwell / 2, situation.scenario.orbit.period_s / 40)
+            ramp = np.clip((times - self._slots_s[0]) / ramp_s, 0.0, 1.0)
+            least = floor + ramp * (needed.fixed + 0.8 * cut.pad)
+            yield Rows.of(effects, needed.per_mps, least, _SAFETY_PRICE, cut.pad, True, movable)
+        most, price = floor + wanted.fixed + cut.pad, np.minimum(price, _MOST_FOR_ROOM)
+        yield Rows.of(effects, wanted.per_mps, most, price, wanted.fixed + cut.pad, kept=movable)
 
     def _drift_rows(self, schedule: Schedule, barriers: list[Barrier]) -> Iterator[Rows]:
         """Rows for the drift after each slot, from the drift after the guess's last burn."""

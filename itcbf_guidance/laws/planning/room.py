@@ -3,11 +3,24 @@
 These are forecasts of what the estimator will know. They shape the plan and prove nothing.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...orbit.arrays import Array, norm
+from ...safety.barriers.base import Cuts
 from ...safety.situation import Situation
+from ...safety.tube import Tube
 from .arrival import Arrival
+
+_SPARE = 1.4
+
+
+class Room(NamedTuple):
+    """Clearance from each cut: a fixed part, and a part for each m/s of each slot's burn."""
+
+    fixed: Array
+    per_mps: Array
 
 
 def correction_lag_s(situation: Situation) -> float:
@@ -27,23 +40,53 @@ def expected_errors(situation: Situation, range_m: Array | float) -> tuple[Array
     return position + (velocity + push / 2) * lag, velocity + push
 
 
-def room(
-    situation: Situation, arrival: Arrival, states: Array, normals: Array, floor: Array
-) -> Array:
-    """The clearance to keep from each cut, narrowed where the goal itself is close to it."""
+def closed_loop_room(
+    situation: Situation, arrival: Arrival, tube: Tube, cut: Cuts, effects: Array, slots_s: Array
+) -> tuple[Room, Room]:
+    """The room needed and the room wanted by a plan that will be corrected.
+
+    `effects` is how much each slot's burn can move each cut, per m/s. Only a burn that is due now
+    needs any room: what the gate will ask for over its dwell.
+    """
+    errors, estimate = situation.scenario.errors, situation.estimate
+    states, times = tube.states[cut.nodes], tube.times_s[cut.nodes]
+    lever, speed_lever = norm(cut.normals[:, :3]), norm(cut.normals[:, 3:])
     position, velocity = expected_errors(situation, norm(states[:, :3]))
-    lever = norm(normals[:, :3])
-    wanted = 1.3 * (lever * position + norm(normals[:, 3:]) * velocity)
-    at_goal = normals[:, :3] @ arrival.state[:3] - floor
+    # The room narrows towards a goal that is itself close to the cut.
+    at_goal = cut.normals[:, :3] @ arrival.state[:3] - cut.floor
     space = np.maximum(0.5 * at_goal, 0.3 * arrival.goal.position_tolerance_m * lever)
-    return np.minimum(wanted, space + 0.08 * lever * norm(states[:, :3] - arrival.state[:3]))
-
-
-def burn_room(situation: Situation, effects: Array, lags_s: Array) -> Array:
-    """Clearance per m/s of each burn, given its `effects` on each cut; old burns are corrected."""
-    fraction = situation.scenario.errors.impulse_fraction
+    space += 0.08 * lever * norm(states[:, :3] - arrival.state[:3])
     lag = correction_lag_s(situation)
-    return 1.2 * fraction * effects * (lag / np.maximum(lags_s, lag)) ** 2
+    uncorrected = (lag / np.maximum(times[:, None] - slots_s, lag)) ** 2
+    wanted = Room(
+        np.minimum(_SPARE * (lever * position + speed_lever * velocity), space),
+        _SPARE * errors.impulse_fraction * effects * uncorrected,
+    )
+
+    timing, elapsed = situation.scenario.timing, times - estimate.time_s
+    due = (slots_s[0] == situation.time_s) & (times <= slots_s[0] + timing.dwell_time_s)
+    drift = estimate.velocity_error_mps + errors.impulse_mps + errors.acceleration_mps2 * elapsed
+    drift += errors.impulse_fraction * situation.pending.delta_v_mps
+    known = (
+        1.1 * due * (lever * (estimate.position_error_m + drift * elapsed) + speed_lever * drift)
+    )
+    needed = Room(known, 1.1 * errors.impulse_fraction * effects * due[:, None])
+    return needed, Room(np.maximum(wanted.fixed, known), wanted.per_mps)
+
+
+def open_loop_room(
+    situation: Situation, tube: Tube, cut: Cuts, effects: Array, sizes_mps: Array
+) -> tuple[Room, Room]:
+    """The same for burns that will never be corrected, from the tube about the guess."""
+    nodes, normals = cut.nodes, cut.normals
+    if cut.directed:
+        spread = tube.support(nodes, normals)
+    else:
+        spread = norm(normals[:, :3]) * tube.position_error_m[nodes]
+        spread += norm(normals[:, 3:]) * tube.velocity_error_mps[nodes]
+    per_mps = situation.scenario.errors.impulse_fraction * effects
+    fixed = np.maximum(spread - per_mps @ sizes_mps, 0.0)
+    return Room(1.02 * fixed, 1.02 * per_mps), Room(_SPARE * fixed, _SPARE * per_mps)
 
 
 def arrival_doubt(situation: Situation, arrival: Arrival, times_s: Array) -> Array:

@@ -41,10 +41,13 @@ def descend(task: Task, guess: Schedule, gain: float = 3e-3) -> Answer:
     impulses, extra_s = slots.gather(guess), np.zeros(0)
     options: dict[str, Sequence[Any]] = {}
     best = Answer(Schedule(), False, np.inf, options, 0)
+    novelty = 1.05 if situation.scenario.errors.impulse_mps else 1.004
     previous, stalls, steps = np.inf, 0, 0
     for steps in range(_MAX_STEPS + 1):
         try:
-            model = Linearisation(replace(task, slots=slots), impulses, extra_s)
+            model = Linearisation(
+                replace(task, slots=slots), impulses, extra_s, None if steps else task.origin
+            )
         except ArithmeticError:
             break
         rows, extra_s = model.rows, model.extra_s
@@ -70,7 +73,9 @@ def descend(task: Task, guess: Schedule, gain: float = 3e-3) -> Answer:
         if steps == _MAX_STEPS:
             break
         # A slight preference for the burns already there keeps a plan from scattering.
-        weights = np.where(sizes > 0, 1.0, 1.004) * (1.0 if task.wish_mps is None else _FUEL_WEIGHT)
+        weights = np.where(sizes > 0, 1.0, novelty) * (
+            1.0 if task.wish_mps is None else _FUEL_WEIGHT
+        )
         program = Program(rows, weights, largest * slots.capacity, task.wish_mps)
         impulses = program.solve(impulses, smallest_burn_mps(situation))
         crowded = norm(impulses) > largest

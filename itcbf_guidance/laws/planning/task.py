@@ -21,6 +21,7 @@ class Task:
     wish_mps: keep the first burn near this, and not near zero.
     unconstrained: ignore the barriers, to find a first guess.
     escape: violations cannot be avoided, so trade their depth against fuel.
+    origin: the state for which the first guess was planned, if not the present one.
     """
 
     situation: Situation
@@ -32,6 +33,7 @@ class Task:
     wish_mps: Array | None = None
     unconstrained: bool = False
     escape: bool = False
+    origin: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...orbit.arrays import norm
+from ...orbit.arrays import Array, norm
 from ...safety.certificate import certify
 from ...safety.situation import Situation
 from ...safety.values import Estimate, Schedule
@@ -82,14 +82,18 @@ def _cheapest(sketches: list[tuple[Answer, Task]]) -> tuple[Answer, Task] | None
 
 
 def revise_transfer(
-    situation: Situation, old: Transfer, first_s: float, arrivals_s: Sequence[float]
+    situation: Situation, old: Transfer, origin: Array, arrivals_s: Sequence[float]
 ) -> Transfer | None:
-    """`old`, corrected for a new state or new tracks, at the first arrival time that works."""
-    burns = old.schedule.between(situation.time_s)
+    """`old`, corrected for a new state or new tracks, at the first arrival time that works.
+
+    `origin` is where `old` expected the chaser to be now.
+    """
+    burns, first_s = old.schedule.between(situation.time_s), situation.opportunity_s
     for arrival_s in arrivals_s:
         arrival = Arrival.at(situation, old.arrival.goal, arrival_s)
         for anchors in (burns.times_s, ()):
             for task in _tasks(situation, arrival, first_s, _REVISION_SPREAD, anchors):
+                task = replace(task, origin=origin)
                 answer = descend(task, burns, gain=1.0)
                 if answer.options:
                     answer = explore(task, burns, _REVISION_EFFORT)
@@ -103,7 +107,7 @@ def _tasks(
     arrival: Arrival,
     first_s: float,
     spread: int,
-    anchors_s: Sequence[float] | np.ndarray = (),
+    anchors_s: Sequence[float] | Array = (),
 ) -> Iterator[Task]:
     """The task of arriving; for contact, also one whose last burn is too late for a retreat."""
     timing = situation.scenario.timing
