@@ -9,6 +9,7 @@ from .model import Scenario
 from .problems import KeyPath, ScenarioError
 
 Problems = Iterator[ScenarioError]
+_FROM_TARGET = "Give it in metres from the target, in the Hill frame."
 
 
 def check(scenario: Scenario) -> None:
@@ -99,7 +100,7 @@ def _ranges(scenario: Scenario) -> Problems:
             yield ScenarioError(
                 f"{range_m:.0f} m from the target is past the limit of {farthest_m:.0f} m "
                 f"({MAX_RANGE_FRACTION:.0%} of the periapsis radius)",
-                "Give it in metres from the target, in the Hill frame.",
+                _FROM_TARGET,
                 (section, "position_m"),
             )
     speed_mps = math.hypot(*scenario.chaser.velocity_mps)
@@ -112,11 +113,17 @@ def _ranges(scenario: Scenario) -> Problems:
 
 
 def _obstacles(scenario: Scenario) -> Problems:
+    # Gravity is singular at the body's centre, where no integrator can follow an obstacle.
+    centre_m = (-math.hypot(*scenario.orbit.target_state()[:3]), 0.0, 0.0)
+    core_m = least_radius_m(scenario.orbit.mu_m3ps2) / 2
     first: dict[str, int] = {}
     for index, obstacle in enumerate(scenario.obstacles):
         if first.setdefault(obstacle.name, index) != index:
             problem = f"'{obstacle.name}' is also the name of obstacles[{first[obstacle.name]}]"
             yield ScenarioError(problem, "Give each its own.", ("obstacles", index, "name"))
+        if obstacle.motion == "orbit" and math.dist(obstacle.position_m, centre_m) < core_m:
+            problem, path = "starts deep inside the planet", ("obstacles", index, "position_m")
+            yield ScenarioError(problem, _FROM_TARGET, path)
 
 
 def _docking(scenario: Scenario) -> Problems:

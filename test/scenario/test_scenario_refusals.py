@@ -110,6 +110,7 @@ def test_a_mistake_in_a_file(clean, typed, line, key, hint, refusal):
         ("chaser.position_m=[1, 2", "not valid YAML"),
         ("chaser.position_m=[0, 4e5, 0]", "5% of the periapsis"),
         ("goal.position_m=[6978000, 0, 0]", "Hill frame"),
+        ("obstacles.1.position_m=[-6978000, 0, 0]", "inside the planet"),
         ("chaser.velocity_mps=[0, 7500, 0]", "relative to the target"),
         ("orbit.mu_m3ps2=398600.4418", "m³/s²: 3.986004418e+14"),
         ("orbit={mu_m3ps2: 4.9028e12, semi_major_axis_m: 1.7e6}", "Moon"),
