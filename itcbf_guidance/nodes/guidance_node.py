@@ -13,12 +13,12 @@ from ..guidance.messages import Decision, Latency
 from ..scenario import Scenario
 from . import pace, topics
 from .convert import MessageError, read_delta_v, stamp_of
+from .durable_guidance import DurableGuidance
 from .inputs import Inputs
 from .markers import LiveView
 from .memory import default_state_file
 from .pacing import ClockPacer, LockstepPacer
 from .parameters import SCENARIO_SETTINGS, Parameters, Setting
-from .pilot import Pilot
 from .runtime import Alarm, run_node, steady_timer
 from .status import Tick
 from .timeline import SECOND_NS
@@ -56,18 +56,18 @@ class Flight:
         state_file = self.default_file or Path(settings["state_file"]).expanduser()
         self.inputs = Inputs(scenario, settings["covariance_sigmas"])
         self.view = LiveView(scenario)
-        self.pilot = pilot = Pilot(
+        self.guidance = guidance = DurableGuidance(
             scenario, self._latency(scenario), state_file, named=not self.default_file
         )
-        if pilot.timeline is None and settings["time_zero_s"] >= 0:
+        if guidance.timeline is None and settings["time_zero_s"] >= 0:
             origin_ns = round(settings["time_zero_s"] * SECOND_NS)
-            pilot.start(origin_ns, node.get_clock().now().nanoseconds)
+            guidance.start(origin_ns, node.get_clock().now().nanoseconds)
         self.pacer: ClockPacer | LockstepPacer
         if settings["lockstep"]:
-            self.pacer = LockstepPacer(pilot, self.inputs, self._decide, self._voice.say_again)
+            self.pacer = LockstepPacer(guidance, self.inputs, self._decide, self._voice.say_again)
         else:
             stepped = not self._rate
-            self.pacer = ClockPacer(node, node.alarm, pilot, self.inputs, self._decide, stepped)
+            self.pacer = ClockPacer(node, node.alarm, guidance, self.inputs, self._decide, stepped)
         # Lockstep has to hear every message, and its publisher is known to be reliable.
         qos = topics.RELIABLE if settings["lockstep"] else topics.ANY_PUBLISHER
         listeners: list[tuple[topics.Topic, Any]] = [
@@ -91,7 +91,7 @@ class Flight:
     def close(self) -> None:
         for subscription in self._subscriptions:
             self._node.destroy_subscription(subscription)
-        self.pilot.close()
+        self.guidance.close()
 
     @property
     def _rate(self) -> float:
@@ -116,15 +116,15 @@ class Flight:
 
     def _on_fired(self, message: Any) -> None:
         try:
-            self.pilot.report(stamp_of(message.header), read_delta_v(message))
+            self.guidance.report(stamp_of(message.header), read_delta_v(message))
         except MessageError as error:
             self._node.get_logger().warning(f"{topics.FIRED.name} {error}, and is ignored")
 
     def _decide(self, sample: int) -> Decision:
         stamp_ns = self.inputs.timeline.sample_ns(sample)
         self.inputs.covariance_sigmas = self._settings["covariance_sigmas"]
-        seen = self.inputs.gather(stamp_ns, self.pilot.latency.lead_s)
-        decision = self.pilot.decide(sample, seen)
+        seen = self.inputs.gather(stamp_ns, self.guidance.latency.lead_s)
+        decision = self.guidance.decide(sample, seen)
         self._voice.announce(stamp_ns, decision, self.pacer.timing)
         self.view.note(seen, decision)
         return decision
@@ -206,7 +206,7 @@ class GuidanceNode(LifecycleNode):
 
     def _on_order(self, abort: bool, _request: Any, response: Any) -> Any:
         if self._flight and self._active:
-            response.success, response.message = self._flight.pilot.order(abort)
+            response.success, response.message = self._flight.guidance.order(abort)
         else:
             response.success, response.message = False, self._problem
         self.get_logger().info(f"{'abort' if abort else 'resume'}: {response.message}")

@@ -9,7 +9,6 @@ from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction
 from launch.launch_description import LaunchDescription
 from launch_ros.actions import Node
 
-
 from .description import PACKAGE, PLANT, RECORDER, Process
 
 _ENVIRONMENT = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}

@@ -5,8 +5,10 @@ from ..scenario import Scenario
 from ..thruster.setup import burn_timing
 
 # In seconds of real time: for guidance, the driver and some retries on the link; for a burn's
-# report to come back; and for a plan from scratch.
-LEAD_S, SETTLE_S, PLANNING_S = 0.25, 0.25, 3.0
+# report to come back; and for the planner to revise a plan.
+LEAD_S, SETTLE_S, PLANNING_S = 0.25, 0.25, 0.3
+# Nodes that miss each other's first greetings meet at the next, which Fast DDS sends every 3 s.
+DISCOVERY_S = 3.2
 
 
 def free_running(rate: float) -> Latency:
@@ -21,9 +23,10 @@ def stepped(period_s: float) -> Latency:
 
 def report_window_s(scenario: Scenario, rate: float) -> float:
     """How long after its stamp a free-running plant still flies a burn from that stamp."""
-    if not rate:
+    return longest_burn_s(scenario) + 2 * SETTLE_S * rate if rate else 0.0
+
+
+def longest_burn_s(scenario: Scenario) -> float:
+    if scenario.vehicle is None:
         return 0.0
-    longest_s = 0.0
-    if scenario.vehicle is not None:
-        longest_s = float(burn_timing(scenario).duration_s(scenario.thruster.max_impulse_mps))
-    return longest_s + 2 * SETTLE_S * rate
+    return float(burn_timing(scenario).duration_s(scenario.thruster.max_impulse_mps))

@@ -10,8 +10,8 @@ from rclpy.node import Node
 from ..guidance.messages import Decision
 from . import pace
 from .convert import MessageError, stamp_of
+from .durable_guidance import DurableGuidance
 from .inputs import Inputs
-from .pilot import Pilot
 from .runtime import Alarm
 from .status import Tick
 from .timeline import SECOND_NS, TOLERANCE_NS, Timeline
@@ -29,11 +29,15 @@ class LockstepPacer:
     """Decides a sample once all that the plant announced for it has come, in whatever order."""
 
     def __init__(
-        self, pilot: Pilot, inputs: Inputs, decide: Decide, say_again: Callable[[bool], None]
+        self,
+        guidance: DurableGuidance,
+        inputs: Inputs,
+        decide: Decide,
+        say_again: Callable[[bool], None],
     ) -> None:
-        self._pilot, self._inputs = pilot, inputs
+        self._guidance, self._inputs = guidance, inputs
         self._decide, self._say_again = decide, say_again
-        self._timeline = inputs.timeline = pilot.timeline or pilot.start(0, 0)
+        self._timeline = inputs.timeline = guidance.timeline or guidance.start(0, 0)
         self._tick: Tick | None = None
         self._decided_ns: int | None = None
         self.waiting = "no tick on lockstep yet"
@@ -44,19 +48,19 @@ class LockstepPacer:
             self._say_again(tick.wants_report)
         elif self._decided_ns is None or tick.stamp_ns > self._decided_ns:
             self._tick = tick
-            if tick.repeated and self._pilot.awaits_report:
+            if tick.repeated and self._guidance.awaits_report:
                 self._say_again(True)
 
     def poll(self) -> None:
         tick, inputs = self._tick, self._inputs
-        if tick is None or self._pilot.awaits_report:
+        if tick is None or self._guidance.awaits_report:
             return
         announced: list[Any] = [inputs.tracks]
         if tick.has_fix:
             announced += [inputs.state, inputs.target]
         if all(inbox.has(tick.stamp_ns) for inbox in announced):
             if tick.abort:
-                self._pilot.order(abort=True)
+                self._guidance.order(abort=True)
             self._tick, self._decided_ns, self.waiting = None, tick.stamp_ns, ""
             self._decide(self._timeline.first_sample_from(tick.stamp_ns))
 
@@ -68,9 +72,15 @@ class ClockPacer:
     """
 
     def __init__(
-        self, node: Node, alarm: Alarm, pilot: Pilot, inputs: Inputs, decide: Decide, stepped: bool
+        self,
+        node: Node,
+        alarm: Alarm,
+        guidance: DurableGuidance,
+        inputs: Inputs,
+        decide: Decide,
+        stepped: bool,
     ) -> None:
-        self._node, self._alarm, self._pilot, self._inputs = node, alarm, pilot, inputs
+        self._node, self._alarm, self._guidance, self._inputs = node, alarm, guidance, inputs
         self._decide, self._stepped = decide, stepped
         self._first_fix_ns: int | None = None
         self._next: int | None = None
@@ -87,11 +97,11 @@ class ClockPacer:
 
     def on_fix(self, message: Any) -> None:
         """Look for the first fix that can be time 0."""
-        if self._first_fix_ns is not None or self._pilot.timeline is not None:
+        if self._first_fix_ns is not None or self._guidance.timeline is not None:
             return
         stamp_ns, now_ns = stamp_of(message.header), self._now_ns()
         age_s = (now_ns - stamp_ns) / SECOND_NS
-        limit_s = STALE_SAMPLES * self._inputs.timeline.period_s + self._pilot.latency.lead_s
+        limit_s = STALE_SAMPLES * self._inputs.timeline.period_s + self._guidance.latency.lead_s
         try:
             self._inputs.read_fix(message, stamp_ns)
             if now_ns and abs(age_s) > limit_s:
@@ -122,7 +132,7 @@ class ClockPacer:
             self._missed += passed * self._decided
             self._measure_rate(now_ns)
         # Stopping just short of the lead leaves a stepped clock one command a step.
-        lead_ns = max(round(self._pilot.latency.lead_s * SECOND_NS) - 2 * TOLERANCE_NS, 0)
+        lead_ns = max(round(self._guidance.latency.lead_s * SECOND_NS) - 2 * TOLERANCE_NS, 0)
         due_ns = timeline.sample_ns(self._next) - lead_ns
         if now_ns >= due_ns:
             if self._holds(timeline.sample_ns(self._next), now_ns, may_wait=passed <= 0):
@@ -136,7 +146,7 @@ class ClockPacer:
 
     def _begin(self, now_ns: int) -> Timeline | None:
         """The timeline, once time 0 and the first sample are known."""
-        timeline, heard_ns = self._pilot.timeline, self._inputs.state.heard_ns
+        timeline, heard_ns = self._guidance.timeline, self._inputs.state.heard_ns
         if self._next is not None:
             return timeline
         if heard_ns is None or (timeline is None and self._first_fix_ns is None):
@@ -146,8 +156,8 @@ class ClockPacer:
             return None
         if timeline is None:
             assert self._first_fix_ns is not None
-            timeline = self._pilot.start(self._first_fix_ns, max(now_ns, self._first_fix_ns))
-        lead_ns = 0 if self._stepped else round(self._pilot.latency.lead_s * SECOND_NS)
+            timeline = self._guidance.start(self._first_fix_ns, max(now_ns, self._first_fix_ns))
+        lead_ns = 0 if self._stepped else round(self._guidance.latency.lead_s * SECOND_NS)
         self._next = max(timeline.first_sample_from(now_ns + lead_ns), 0)
         self._inputs.timeline = timeline
         self.waiting = "the first sample has not come yet"
@@ -161,7 +171,7 @@ class ClockPacer:
         if self._decided:
             if not (may_wait and inputs.overdue(sample_ns)):
                 return False
-        elif self._pilot.scenario.obstacles and inputs.tracks.heard_ns is None:
+        elif self._guidance.scenario.obstacles and inputs.tracks.heard_ns is None:
             self.waiting = f"no {inputs.tracks.topic} yet"
             return True
         elif not may_wait:
@@ -189,6 +199,6 @@ class ClockPacer:
                 "Set clock_rate to do so from the start."
             )
             latency = pace.free_running(rate)
-            lead_s = max(latency.lead_s, self._pilot.latency.lead_s)
-            self._pilot.restart(replace(latency, lead_s=lead_s))
+            lead_s = max(latency.lead_s, self._guidance.latency.lead_s)
+            self._guidance.restart(replace(latency, lead_s=lead_s))
             self._stepped = False

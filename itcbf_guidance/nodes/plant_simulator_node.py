@@ -38,7 +38,8 @@ SETTINGS = {
 # stalled, and how long lockstep waits before it sends a sample again.
 CLOCK_PERIOD_S, LONGEST_LEAP_S, REPEAT_S = 0.02, 0.1, 1.0
 # How many repeats lockstep waits for the report of a burn that a restarted guidance disowns.
-REPEATS_FOR_DISOWNED = 3
+REPEATS_FOR_DISOWNED = 5
+PATIENCE_S = 15.0
 
 
 class PlantSimulatorNode(Node):
@@ -60,7 +61,7 @@ class PlantSimulatorNode(Node):
         self._disowned_for: int | None = None
         self._clock_s, self._abort = 0.0, False
         self._sent_at: float | None = None
-        self._waiting_since = time.monotonic()
+        self._start_at, self._complain_at = 0.0, time.monotonic() + PATIENCE_S
         # Guidance and the driver log their own alerts; only violations are news.
         log.setLevel(logging.ERROR)
 
@@ -110,10 +111,14 @@ class PlantSimulatorNode(Node):
         for topic in topics.RELATIVE_STATE, topics.COMMAND:
             listeners = self.get_subscriptions_info_by_topic(self.resolve_topic_name(topic.name))
             absent -= {listener.node_name for listener in listeners}
-        if absent and time.monotonic() - self._waiting_since > 10:
+        now = time.monotonic()
+        if absent and now >= self._complain_at:
             self.get_logger().warning(f"still waiting for {', '.join(sorted(absent))}")
-            self._waiting_since = time.monotonic()
-        return not absent
+            self._complain_at = now + PATIENCE_S
+        # They may not yet have met each other, and a free-running clock will not wait for that.
+        if absent and self._rate:
+            self._start_at = now + pace.DISCOVERY_S
+        return not absent and now >= self._start_at
 
     def _on_fired(self, message: Any) -> None:
         self._burns.on_report(message)

@@ -46,7 +46,9 @@ def unused_domain() -> Iterator[int]:
 def local_environment(domain: int | str) -> dict[str, str]:
     """This process's environment, with ROS's traffic kept to one domain on this machine."""
     environment = {name: value for name, value in os.environ.items() if name != "ROS_STATIC_PEERS"}
-    environment.setdefault("RCUTILS_CONSOLE_OUTPUT_FORMAT", "[{severity}] [{name}]: {message}")
+    # On a terminal, a log line first wipes the progress bar, which then draws itself again.
+    line = "\r\x1b[K" * os.isatty(2) + "[{severity}] [{name}]: {message}"
+    environment.setdefault("RCUTILS_CONSOLE_OUTPUT_FORMAT", line)
     local = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_DOMAIN_ID": str(domain)}
     return environment | local
 

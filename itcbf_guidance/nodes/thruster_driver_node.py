@@ -13,6 +13,7 @@ from rclpy.node import Node
 from std_srvs.srv import Trigger
 
 from ..orbit.arrays import Array
+from ..sim.faults import ThrusterFaults
 from ..thruster.driver import Driver, Outcome
 from ..thruster.link import Link, LinkSettings
 from . import pace, topics
@@ -41,7 +42,7 @@ SETTINGS = {
     "state_file": Setting("", "Where the last firing is kept; under $ROS_HOME if empty."),
 }
 # In real time.
-LINK_PERIOD_S, IDLE_PERIOD_S, DIAGNOSTICS_PERIOD_S, DISCOVERY_S = 0.005, 0.05, 1.0, 1.0
+LINK_PERIOD_S, IDLE_PERIOD_S, DIAGNOSTICS_PERIOD_S = 0.005, 0.05, 1.0
 MOST_HELD = 1000
 
 
@@ -63,6 +64,7 @@ class ThrusterDriverNode(Node):
         self._scratch_state = not (settings["state_file"] or self._linked)
         self._link = self._open_link() if self._linked else None
         self._driver = self._open_driver()
+        self._faults = ThrusterFaults(scenario.faults)
         self._held: list[tuple[int, int, Array]] = []
         self._order = itertools.count()
         self._stamps_ns: deque[int] = deque(maxlen=100)
@@ -146,6 +148,9 @@ class ThrusterDriverNode(Node):
         except MessageError as error:
             self._refuse(stamp_ns, f"{topics.RELATIVE_STATE.name} {error}")
             return
+        if fault := self._faults.cause(time_s):
+            self._refuse(stamp_ns, fault)
+            return
         self._settle(self._driver.command(time_s, delta_v_mps, now_ns / SECOND_NS, attitude))
 
     def _forget_other_simulation(self, now_s: float) -> None:
@@ -195,7 +200,7 @@ class ThrusterDriverNode(Node):
         """Runs fast only while a burn is in flight."""
         now_ns = self._now_ns()
         # After a restart, the fate of an old burn must not be told before anyone can hear it.
-        heard = self._stamps_ns or time.monotonic() - self._started > DISCOVERY_S
+        heard = self._stamps_ns or time.monotonic() - self._started > pace.DISCOVERY_S
         if heard or not self._driver.in_flight:
             clocked = now_ns or self._lockstep or self._stamps_ns
             for outcome in self._driver.poll(now_ns / SECOND_NS if clocked else None):

@@ -11,12 +11,14 @@ from rclpy.node import Node
 from ..guidance.messages import Decision
 from . import topics
 from .convert import delta_v_message, to_header
+from .durable_guidance import inhibited
 from .markers import LiveView
-from .pilot import inhibited
 from .status import decision_message
 
 # In real time, however fast the samples go.
 DIAGNOSTICS_PERIOD_S, MARKERS_PERIOD_S = 1.0, 0.25
+# For this long, having no input is not worth a line in the log.
+START_UP_S = 10.0
 
 
 class Voice:
@@ -33,6 +35,7 @@ class Voice:
         self._logged: tuple[object, ...] = ()
         self._alerts: set[str] = set()
         self._waiting = ""
+        self._quiet_until = time.monotonic() + START_UP_S
         self._diagnostics_due = self._markers_due = 0.0
 
     def announce(self, stamp_ns: int, decision: Decision, timing: Mapping[str, object]) -> None:
@@ -59,7 +62,7 @@ class Voice:
             if waiting:
                 idle = inhibited(0.0, waiting)
                 self._diagnose(decision_message(now_ns, self._name, idle, {"time_s": None}))
-                if self._decision is not None or self._waiting == waiting:
+                if self._decision is not None or time.monotonic() >= self._quiet_until:
                     self._log(idle, "")
             elif self._decision is not None:
                 status = self._decision.status
@@ -86,7 +89,7 @@ class Voice:
             else:
                 log.info(line)
         for alert in decision.alerts:
-            if _gist(alert) not in self._alerts:
+            if _gist(alert) not in self._alerts and decision.reason not in alert:
                 log.warning(f"{when}{alert}")
         self._logged, self._alerts = state, set(map(_gist, decision.alerts))
 

@@ -192,12 +192,11 @@ def test_lifecycle_parameters_and_orders(bench):
         assert not refusal.successful
         assert reason in refusal.reason
 
-    def margin_m(sigmas):
-        assert bench.set_parameter(NODE, "covariance_sigmas", sigmas).successful
-        unsure = stranger.step(lambda m: m[STATE].pose.covariance.put([0, 7, 14], 0.01))
-        return float(unsure["margin obstacle buoy"])
-
-    assert margin_m(1000) < 0 < margin_m(1)
+    # The buoy is 27 m away, and 400 sigmas are 40 m.
+    assert bench.set_parameter(NODE, "covariance_sigmas", 400).successful
+    unsure = stranger.step(lambda m: m[STATE].pose.covariance.put([0, 7, 14], 0.01))
+    assert float(unsure["margin obstacle buoy"]) == pytest.approx(-13, abs=1)
+    assert unsure["certified"] == "false"
     assert bench.trigger("abort").success
     assert stranger.step()["mode"] in ("aborting", "aborted")
     assert bench.trigger("resume").success

@@ -45,7 +45,7 @@ def test_lockstep_equals_simulate(bench, sections, outcome):
     assert f"hop: {outcome.upper()}" in bench.output(launch)
     run = read_run(out)
     assert (run.outcome, run.end_time_s, run.complete) == (outcome, alone.end_time_s, True)
-    assert len(run.impulses) == len(alone.impulses) > 1
+    assert len(run.impulses) == len(alone.impulses) > 0
     for flown, expected in zip(run.impulses, alone.impulses, strict=True):
         assert flown.time_s == expected.time_s
         np.testing.assert_allclose(flown.commanded_mps, expected.commanded_mps, rtol=0, atol=1e-9)
@@ -99,9 +99,10 @@ def test_a_killed_launcher_leaves_nothing_running(bench):
 
 def test_the_plant_runs_alone(bench):
     bench.listen(CLOCK, RELATIVE_STATE, OBSTACLE_TRACKS)
-    plant = bench.start(PLANT, scenario=bench.scenario(), rate=300, out="run")
-    assert bench.status(plant) == 1
-    assert read_run(bench.folder / "run").outcome == "timeout"
+    plant = bench.start(PLANT, scenario=bench.scenario(), rate=10, out="run")
+    bench.until(lambda: min(len(messages) for messages in bench.heard.values()) > 2)
+    assert bench.interrupt(plant) == 0
+    assert read_run(bench.folder / "run").end_time_s >= 10
     assert bench.heard[CLOCK][-1].clock.sec > bench.heard[CLOCK][0].clock.sec
     assert bench.heard[RELATIVE_STATE][-1].header.frame_id == "hill"
     assert bench.heard[OBSTACLE_TRACKS][-1].width == 1

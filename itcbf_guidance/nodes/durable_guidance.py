@@ -13,6 +13,7 @@ from ..scenario import Scenario
 from ..thruster.setup import burn_timing
 from .inputs import Observed
 from .memory import Memory
+from .pace import longest_burn_s
 from .timeline import SECOND_NS, Timeline
 
 
@@ -23,7 +24,7 @@ def inhibited(time_s: float, reason: str, alerts: tuple[str, ...] = ()) -> Decis
     )
 
 
-class Pilot:
+class DurableGuidance:
     """Stores each burn before anyone hears of it. `timeline` is None until time 0 is known.
 
     A `named` state file always describes this run. Any other is the node's default one, and is
@@ -36,16 +37,13 @@ class Pilot:
         self._state_file = state_file
         self._found = Memory.load(state_file)
         self._memory = self._found if named else Memory()
+        self._unseen_s = -math.inf
         self._unreported: list[int] = []
         self._reported_ns: float = -math.inf
         if self._memory.origin_ns is not None:
             self.timeline = Timeline(scenario.timing.sample_period_s, self._memory.origin_ns)
         self._found.store(state_file)  # A file that cannot be written is refused now, not mid-run.
         self._guidance = self._new_guidance()
-
-    @property
-    def last_burn_ns(self) -> int | None:
-        return self._memory.last_burn_ns
 
     @property
     def awaits_report(self) -> bool:
@@ -79,8 +77,8 @@ class Pilot:
     def decide(self, sample: int, seen: Observed) -> Decision:
         assert self.timeline is not None
         time_s, stamp_ns = sample * self.timeline.period_s, self.timeline.sample_ns(sample)
-        if self.last_burn_ns is not None and stamp_ns <= self.last_burn_ns:
-            return inhibited(time_s, "this sample is not after the last burn on record")
+        if time_s <= self._unseen_s or (seen.fix and seen.fix.time_s <= self._unseen_s):
+            return inhibited(time_s, "restarted, and waiting for a fix from after the last burn")
         decision = self._guidance.step(
             time_s, seen.fix, seen.tracks, seen.nominal_mps, seen.inhibit
         )
@@ -112,7 +110,9 @@ class Pilot:
             return
         self._reported_ns = stamp_ns
         self._guidance.report_fired(self.timeline.seconds(stamp_ns), delta_v_mps)
-        if delta_v_mps.any() and (self.last_burn_ns is None or stamp_ns > self.last_burn_ns):
+        if delta_v_mps.any() and (
+            self._memory.last_burn_ns is None or stamp_ns > self._memory.last_burn_ns
+        ):
             self._remember(replace(self._memory, last_burn_ns=stamp_ns))
 
     def order(self, abort: bool) -> tuple[bool, str]:
@@ -126,9 +126,11 @@ class Pilot:
         self._guidance.close()
 
     def _new_guidance(self) -> Guidance:
-        last_burn_s = None
-        if self.timeline is not None and self.last_burn_ns is not None:
-            last_burn_s = self.timeline.seconds(self.last_burn_ns)
+        # It will not know what the last burn was, so it must start from a fix that shows it.
+        last_burn_s, self._unseen_s = None, -math.inf
+        if self.timeline is not None and self._memory.last_burn_ns is not None:
+            last_burn_s = self.timeline.seconds(self._memory.last_burn_ns)
+            self._unseen_s = last_burn_s + longest_burn_s(self.scenario) + self.latency.settle_s
         guidance = Guidance(
             self.scenario,
             burn_timing=burn_timing(self.scenario),
