@@ -74,7 +74,7 @@ class Continuer:
         first = proposal.schedule.between(now, now + timing.sample_period_s)
         soonest_s = now + (timing.dwell_time_s if len(first) else timing.sample_period_s)
         soonest_s = situation.on_grid(max(soonest_s, situation.opportunity_s))
-        if verdict.failure_s < soonest_s - 1e-6:
+        if verdict.failure_s < soonest_s and not certify(situation, first, soonest_s).holds:
             return None
         review_s = min(proposal.review_s, (now + verdict.failure_s) / 2)
         for share in (1.0, 0.3, 0.0):

@@ -18,13 +18,17 @@ _FACES = np.vstack(
 
 @dataclass(frozen=True, eq=False)
 class Arrival:
-    """At `time_s`, just after any burn, normals·(state − `state`) ≥ −widths."""
+    """At `time_s`, just after any burn, normals·(state − `state`) ≥ −limits.
+
+    A plan aims within the narrower `widths`.
+    """
 
     goal: Goal
     time_s: float
     state: Array
     normals: Array
     widths: Array
+    limits: Array
 
     @classmethod
     def at(cls, situation: Situation, goal: Goal, time_s: float) -> "Arrival":
@@ -39,6 +43,7 @@ class Arrival:
         )
         faces, velocity = _FACES, np.zeros(3)
         widths = np.repeat([position_m, speed_mps], len(faces))
+        limits = 1.6 * widths
         if goal.closing_speed_mps and scenario.constraints.corridor:
             axis = unit(np.array(scenario.constraints.corridor.axis))
             low, high = goal.closing_speed_mps
@@ -47,15 +52,18 @@ class Arrival:
             velocity = -axis * (low + high) / 2
             frame = np.array([axis, *perpendiculars(axis)])
             faces = np.vstack([frame, -frame])
-            early_m = float(norm(velocity)) * scenario.timing.sample_period_s
-            across_m, across_mps = 0.4 * position_m, speed_mps
-            widths = np.array(
-                [[early_m, across_m, across_m]] * 2
-                + [[0.2 * (high - low), across_mps, across_mps]] * 2
-            ).ravel()
+            early_m = float(norm(velocity)) * scenario.timing.sample_period_s / 2
+
+            def box(along_m: float, across_m: float, closing: float, sideways: float) -> Array:
+                return np.repeat(
+                    [[along_m, across_m, across_m], [closing, sideways, sideways]], 2, 0
+                )
+
+            widths = box(early_m, 0.2 * position_m, 0.15 * (high - low), speed_mps).ravel()
+            limits = box(4 * early_m, position_m, 0.35 * (high - low), 1.3 * speed_mps).ravel()
         blank = np.zeros_like(faces)
         normals = np.block([[faces, blank], [blank, faces]])
-        return cls(goal, time_s, np.concatenate([position, velocity]), normals, widths)
+        return cls(goal, time_s, np.concatenate([position, velocity]), normals, widths, limits)
 
     @property
     def by_contact(self) -> bool:

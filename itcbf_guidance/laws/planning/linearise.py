@@ -13,14 +13,12 @@ from ...safety.certificate import arcs
 from ...safety.tube import PIECE_RAD, Tube, split
 from ...safety.values import Estimate, Schedule
 from .arrival import Arrival
-from .program import Rows
 from .room import arrival_doubt, closed_loop_room, correction_lag_s, open_loop_room
+from .rows import Rows
 from .task import Task
 
-# What a shortfall costs, in m/s of fuel for each m/s that would mend it. Safety outranks arrival.
-_SAFETY_PRICE, _ARRIVAL_PRICE = 1e4, 2e3
-# Room is priced by the metre instead, so that no large burn is spent on a little of it at once.
-_ROOM_PRICE, _MOST_FOR_ROOM = 3.0, 20.0
+# What a shortfall costs, in m/s of fuel for each m/s that would mend it within a dwell.
+_SAFETY_PRICE, _ARRIVAL_PRICE, _AIM_PRICE, _DOUBT_PRICE, _ROOM_PRICE = 3000.0, 300.0, 20.0, 8.0, 3.0
 
 
 class Linearisation:
@@ -55,11 +53,7 @@ class Linearisation:
         done[:-1] = np.where(
             tube.steps_s == 0, np.searchsorted(self._slots_s, tube.times_s[:-1]), done[:-1]
         )
-        parts = [
-            rows
-            for cut in cuts
-            for rows in self._safety_rows(tube, cut, done[cut.nodes], done[cut.nodes])
-        ]
+        parts = [self._safety_rows(tube, cut, done[cut.nodes], done[cut.nodes]) for cut in cuts]
         if arrival:
             parts += self._arrival_rows(tube, arrival)
         if drifting := [barrier for barrier in barriers if barrier.drift_horizon_s]:
@@ -98,8 +92,8 @@ class Linearisation:
         )
         return effects.reshape(len(nodes), -1, 3), unforced
 
-    def _safety_rows(self, tube: Tube, cut: Cuts, flown: Array, counted: Array) -> Iterator[Rows]:
-        """For each cut, a row that must hold and one that asks for room.
+    def _safety_rows(self, tube: Tube, cut: Cuts, flown: Array, counted: Array) -> Rows:
+        """A row for each cut, with the room that it needs and the room that it wants.
 
         `flown` slots were fired on the way to each node, and the row counts `counted` of them.
         """
@@ -114,20 +108,23 @@ class Linearisation:
             )
         else:
             needed, wanted = open_loop_room(situation, tube, cut, sizes, norm(self._impulses))
-        lever = sizes.max(axis=1)
-        scale = norm(normals[:, :3]) * dwell + norm(normals[:, 3:])
-        floor, price = cut.floor - unforced, _ROOM_PRICE * lever / scale
-        movable = lever > 1e-3 * scale
+        scale = self._scale(normals)
+        floor = np.where(sizes.max(axis=1) > 1e-3 * scale, cut.floor - unforced, -np.inf)
+        most = (floor + wanted.fixed + cut.pad, _ROOM_PRICE / scale, wanted.per_mps)
         if task.escape:
-            price *= np.gradient(tube.times_s)[nodes] / dwell
-        else:
-            # Just after the first slot a burn moves the chaser little, so little is required.
-            ramp_s = min(dwell / 2, situation.scenario.orbit.period_s / 40)
-            ramp = np.clip((times - self._slots_s[0]) / ramp_s, 0.0, 1.0)
-            least = floor + ramp * (needed.fixed + 0.8 * cut.pad)
-            yield Rows.of(effects, needed.per_mps, least, _SAFETY_PRICE, cut.pad, True, movable)
-        most, price = floor + wanted.fixed + cut.pad, np.minimum(price, _MOST_FOR_ROOM)
-        yield Rows.of(effects, wanted.per_mps, most, price, wanted.fixed + cut.pad, kept=movable)
+            weights = np.gradient(tube.times_s)[nodes] / dwell
+            return Rows.of(effects, cut.pad, wanted=(most[0], most[1] * weights, most[2]))
+        # Just after the first slot a burn moves the chaser little, so little is required.
+        ramp_s = min(dwell / 2, situation.scenario.orbit.period_s / 40)
+        ramp = np.clip((times - self._slots_s[0]) / ramp_s, 0.0, 1.0)
+        least = floor + ramp * (needed.fixed + 0.8 * cut.pad)
+        leeway = cut.pad + (wanted.fixed - needed.fixed) / 4
+        return Rows.of(effects, leeway, (least, _SAFETY_PRICE / scale, needed.per_mps), most)
+
+    def _scale(self, normals: Array) -> Array:
+        """How far a burn of 1 m/s moves each normal·state in a dwell."""
+        dwell = self._task.situation.scenario.timing.dwell_time_s
+        return norm(normals[:, :3]) * dwell + norm(normals[:, 3:])
 
     def _drift_rows(self, schedule: Schedule, barriers: list[Barrier]) -> Iterator[Rows]:
         """Rows for the drift after each slot, from the drift after the guess's last burn."""
@@ -139,21 +136,23 @@ class Linearisation:
             for cut in cuts:
                 flown = np.full(len(cut.nodes), first)
                 for count in np.unique(np.linspace(first, max(first, last), 8).round()):
-                    yield from self._safety_rows(tube, cut, flown, np.full(len(flown), count))
+                    yield self._safety_rows(tube, cut, flown, np.full(len(flown), count))
 
     def _arrival_rows(self, tube: Tube, arrival: Arrival) -> list[Rows]:
         count = len(arrival.widths)
         nodes = np.full(count, np.searchsorted(tube.times_s, arrival.time_s, "right") - 1)
         flown = np.full(count, len(self._slots_s))
         effects, unforced = self._effects(tube, nodes, arrival.normals, flown)
-        floor = arrival.normals @ arrival.state - arrival.widths - unforced
-        parts = [
-            Rows.of(effects, 0.0, floor, _ARRIVAL_PRICE, 2 * arrival.widths, True, essential=True)
-        ]
-        doubt = arrival_doubt(self._task.situation, arrival, self._slots_s)
-        if doubt.any():
+        centre, scale = arrival.normals @ arrival.state - unforced, self._scale(arrival.normals)
+        required = (centre - arrival.limits, _ARRIVAL_PRICE / scale, 0.0)
+        aimed = (centre - arrival.widths, _AIM_PRICE / scale, 0.0)
+        parts = [Rows.of(effects, arrival.widths / 2, required, aimed, essential=True)]
+        scenario = self._task.situation.scenario
+        if fraction := scenario.errors.impulse_fraction:
             goal = arrival.goal
-            budget = 0.4 * np.array([goal.position_tolerance_m, goal.speed_tolerance_mps])
+            budget = 0.35 * np.array([goal.position_tolerance_m, goal.speed_tolerance_mps])
+            price = _DOUBT_PRICE / fraction / np.array([scenario.timing.dwell_time_s, 1.0])
+            doubt = arrival_doubt(self._task.situation, arrival, self._slots_s)
             blank = np.zeros((2, len(self._slots_s), 3))
-            parts.append(Rows.of(blank, doubt, -budget, 5.0, budget, essential=True))
+            parts.append(Rows.of(blank, budget, wanted=(-budget, price, doubt), essential=True))
         return parts

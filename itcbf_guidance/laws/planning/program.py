@@ -1,78 +1,16 @@
 """The convex program of one planning step: least fuel under linear rows."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from ...orbit.arrays import Array, norm, unit
 from .cone_solver import solve_cones
+from .rows import REQUIRED, TOLERANCE, WANTED, Rows
 
 _FIRST_ROWS, _MORE_ROWS, _MAX_ROUNDS = 55, 30, 8
 #: A burn under this part of the largest is an artefact of the solver, or not worth its dwell.
 _DUST = 2e-4
-
-
-@dataclass(frozen=True, eq=False)
-class Rows:
-    """Constraints matrix·x ≥ floor on x_k = (|u_k|, u_k), each scaled to m/s of its best burn.
-
-    A shortfall costs `price`, and makes a plan infeasible if it is more than `tolerance`.
-    `leeway` is a clearance that counts as small for the row.
-    `essential` rows are always given to the solver, and the others only when they matter.
-    """
-
-    matrix: Array
-    floor: Array
-    price: Array
-    leeway: Array
-    tolerance: Array
-    essential: Array
-
-    @classmethod
-    def of(
-        cls,
-        effects: Array,
-        doubt: Array | float,
-        floor: Array,
-        price: Array | float,
-        leeway: Array,
-        required: bool = False,
-        kept: Array | None = None,
-        essential: bool = False,
-    ) -> "Rows":
-        """Rows Σ effects_k·u_k − Σ doubt_k·|u_k| ≥ floor, `required` or merely preferred."""
-        matrix = np.empty((*effects.shape[:2], 4))
-        matrix[..., 0], matrix[..., 1:] = -doubt, effects
-        size = np.maximum(np.abs(matrix).max(axis=(1, 2)), 1e-12)
-        matrix /= size[:, None, None]
-        leeway = (leeway + 1e-9) / size
-        tolerance = 0.1 * leeway if required else np.full(len(size), np.inf)
-        rows = cls(
-            matrix, floor / size, price + 0 * size, leeway, tolerance, np.full(len(size), essential)
-        )
-        return rows if kept is None or kept.all() else rows[kept]
-
-    @classmethod
-    def joined(cls, parts: Sequence["Rows"], slots: int) -> "Rows":
-        parts = parts or [cls.of(np.zeros((1, slots, 3)), 0.0, -np.ones(1), 1.0, np.ones(1))]
-        return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
-
-    def __getitem__(self, which: Array) -> "Rows":
-        return Rows(*(getattr(self, field.name)[which] for field in fields(self)))
-
-    def only(self, slots: Array) -> "Rows":
-        return replace(self, matrix=self.matrix[:, slots])
-
-    def shortfall(self, impulses: Array) -> Array:
-        x = np.column_stack([norm(impulses), impulses])
-        return self.floor - self.matrix.reshape(len(self.floor), -1) @ x.ravel()
-
-    def met_by(self, impulses: Array) -> bool:
-        return bool((self.shortfall(impulses) <= self.tolerance).all())
-
-    def penalty(self, impulses: Array) -> float:
-        return float(self.price @ np.maximum(self.shortfall(impulses), 0.0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,9 +50,7 @@ class Program:
     def _at_least(self, slot: int, direction: Array, size_mps: float) -> Rows:
         effects = np.zeros((1, len(self.cost), 3))
         effects[0, slot] = unit(direction)
-        return Rows.of(
-            effects, 0.0, np.array([size_mps]), 1e4, np.array([size_mps]), essential=True
-        )
+        return Rows.of(effects, np.array([size_mps]), wanted=(size_mps, 1e4, 0.0), essential=True)
 
     def _restricted(self, slots: Array, more: list[Rows], guess: Array) -> Array:
         impulses = np.zeros_like(guess)
@@ -127,24 +63,31 @@ class Program:
 
     def relaxed(self, guess: Array) -> Array:
         """The optimum with no least impulse, from the few rows that turn out to matter."""
-        rows, chosen = self.rows, self.rows.essential.copy()
-        # A row that must hold has a twin that asks for more, and is needed only if that fails.
-        preferred = np.isinf(rows.tolerance)
-        shortfall = rows.shortfall(guess)
-        missed, count = (shortfall > 0) & preferred, _FIRST_ROWS
+        rows, chosen = self.rows, np.zeros(self.rows.floor.shape, bool)
+        # A required level is implied by the wanted one, and is needed only where that is missed.
+        chosen[:, WANTED] = rows.essential
+        tightness = rows.shortfall(guess) / rows.leeway[:, None]
+        missed, count = tightness > 0, _FIRST_ROWS
+        missed[:, REQUIRED] = False
         for _ in range(_MAX_ROUNDS):
-            chosen[_spread(np.flatnonzero(missed), count)] = True
-            tightness = np.where(preferred & ~chosen, shortfall / rows.leeway, -np.inf)
-            chosen[np.argsort(-tightness)[:count]] = True
-            impulses = self._solve(rows[chosen])
-            shortfall, count = rows.shortfall(impulses), _MORE_ROWS
-            missed = (shortfall > np.minimum(rows.tolerance / 2, 0.1 * rows.leeway)) & ~chosen
+            chosen.flat[_spread(np.flatnonzero(missed), count)] = True
+            ranked = np.argsort(np.where(chosen[:, WANTED], np.inf, -tightness[:, WANTED]))
+            chosen[ranked[:count], WANTED] = True
+            chosen &= rows.floor > -np.inf
+            impulses = self._solve(*rows.scaled(chosen)) if chosen.any() else self._unbound()
+            tightness, count = rows.shortfall(impulses) / rows.leeway[:, None], _MORE_ROWS
+            missed = (tightness > (TOLERANCE / 2, TOLERANCE)) & ~chosen
             if not missed.any():
                 break
         return impulses
 
-    def _solve(self, rows: Rows) -> Array:
-        matrix, floor, price, cost, cap = rows.matrix, rows.floor, rows.price, self.cost, self.cap
+    def _unbound(self) -> Array:
+        impulses = np.zeros((len(self.cost), 3))
+        impulses[0] = 0.0 if self.wish is None else self.wish
+        return impulses
+
+    def _solve(self, matrix: Array, floor: Array, price: Array) -> Array:
+        cost, cap = self.cost, self.cap
         if self.wish is not None:
             # One more cone holds u_0 − wish, tied to u_0 by rows in both directions.
             ties = np.zeros((6, len(cost) + 1, 4))
