@@ -91,11 +91,14 @@ class Estimator:
         """Combine with a fix at the present time."""
         limits, before = (fix.position_error_m, fix.velocity_error_mps), self.state
         residual = self._filter(fix, limits) - fix.state if any(limits) else np.zeros(6)
-        # The truth is inside the fix's bounds, so the guess may as well be.
+        # The truth is inside the fix's bounds, so the guess may as well be. What that moves it by
+        # comes out of the bias, or the filter would push ever harder against the bound.
         apart = _lengths(residual)
-        for part, length, limit in zip((residual[:3], residual[3:]), apart, limits, strict=True):
+        for part, length, limit in zip((slice(3), slice(3, 6)), apart, limits, strict=True):
             if length > limit:
-                part *= limit / length
+                self._bias[part] += residual[part] * ((1 - limit / length) / (limit + 1e-9))
+                self._bias[part] /= max(1.0, math.hypot(*self._bias[part]))
+                residual[part] *= limit / length
         self.state = fix.state + residual
         moved = _lengths(self.state - before)
         self.position_m = min(self.position_m + moved[0], limits[0] + min(apart[0], limits[0]))

@@ -15,7 +15,7 @@ from .planning.search import explore
 from .planning.slots import Slots
 from .planning.task import Task
 
-EFFORT = 12
+EFFORT = 16
 _SPREAD = 4
 
 
@@ -74,7 +74,8 @@ class Continuer:
         first = proposal.schedule.between(now, now + timing.sample_period_s)
         soonest_s = now + (timing.dwell_time_s if len(first) else timing.sample_period_s)
         soonest_s = situation.on_grid(max(soonest_s, situation.opportunity_s))
-        if verdict.failure_s < soonest_s and not certify(situation, first, soonest_s).holds:
+        pressed = verdict.failure_s < soonest_s + situation.scenario.orbit.period_s / 100
+        if pressed and not certify(situation, first, soonest_s).holds:
             return None
         review_s = min(proposal.review_s, (now + verdict.failure_s) / 2)
         for share in (1.0, 0.3, 0.0):

@@ -24,7 +24,7 @@ _MAX_NODES_ADDED = 3000
 class Certificate:
     """The verdict on flying `schedule` until `until_s`.
 
-    margins: the least of each constraint. failure_s: when the proof first fails, if it does.
+    margins: the least of each constraint. failure_s: by when the proof has failed, if it does.
     violation: margin lost over time, the sooner the worse, for ranking schedules that all fail.
     contact: whether the span ends with the chaser through the port.
     """
@@ -86,14 +86,15 @@ def certify(
         values = np.where(bounds.margins > -np.inf, bounds.margins, -np.inf)
         for name, least in zip(bounds.names, values.min(axis=1).tolist(), strict=True):
             margins[name] = min(least, margins.get(name, np.inf))
+        ends = times + steps
         failing = np.flatnonzero(values.min(axis=0) < 0)
         if len(failing):
             urgency = 1 + (times[failing] - now) / situation.scenario.timing.dwell_time_s
             depth = np.clip(-values[:, failing], 0.0, 1e12).sum(axis=0)
             violation += float(depth @ (steps[failing] / urgency))
-            if failure_s is None or times[failing[0]] < failure_s:
-                failure_s = float(times[failing[0]])
-                cause = f"{bounds.names[np.argmin(values[:, failing[0]])]} at {failure_s:.0f} s"
+            if failure_s is None or ends[failing[0]] < failure_s:
+                failure_s = float(ends[failing[0]])
+                cause = f"{bounds.names[np.argmin(values[:, failing[0]])]} by {failure_s:.0f} s"
     return Certificate(schedule, until_s, margins, failure_s, violation, contact, cause)
 
 

@@ -8,6 +8,8 @@ and SLSQP stalls where a burn vanishes. The shortfalls make every instance feasi
 an answer. The method uses Nesterov–Todd scaling and Mehrotra's corrector.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotrs
 
@@ -16,11 +18,16 @@ from ...orbit.arrays import Array
 _SIGNS = np.array([1.0, -1.0, -1.0, -1.0])
 _METRIC = np.diag(_SIGNS)
 _MAX_ITERATIONS = 60
-_GAP = 1e-6
+_ROUGH_GAP, _GAP = 2e-2, 3e-6
 
 
-def solve_cones(rows: Array, floor: Array, price: Array, cost: Array, cap: Array) -> Array:
-    """The optimal x, (k, 4), for `rows` (m, k, 4) of about unit size."""
+def solve_cones(
+    rows: Array, floor: Array, price: Array, cost: Array, cap: Array
+) -> Iterator[Array]:
+    """A rough x, (k, 4), and then the optimal one, for `rows` (m, k, 4) of about unit size.
+
+    The rough one lets a caller see that rows are missing at half the cost.
+    """
     count, slots = rows.shape[:2]
     flat, stacked = rows.reshape(count, -1), np.ascontiguousarray(rows.transpose(1, 2, 0))
     scale = max(float(floor.max(initial=0.0)), 1e-4)
@@ -33,20 +40,24 @@ def solve_cones(rows: Array, floor: Array, price: Array, cost: Array, cap: Array
     surplus = np.maximum(flat @ cones[0].ravel() - floor, scale / np.minimum(price / 2, 1.0))
     primal = np.concatenate([cap - cones[0, :, 0], scale / (price - scale / surplus), surplus])
     linear = np.array([primal, scale / primal])
+    rough = True
     for _ in range(_MAX_ITERATIONS):
         shortfall, surplus = linear[0, slots:].reshape(2, count)
         primal_residual = floor - flat @ cones[0].ravel() - shortfall + surplus
         dual_residual = -(linear[1, -count:] @ flat).reshape(slots, 4) - cones[1]
         dual_residual[:, 0] += cost + linear[1, :slots]
         gap = np.vdot(cones[0], cones[1]) + linear[0] @ linear[1]
-        if gap < _GAP * (cost @ cones[0, :, 0] + price @ shortfall) + 1e-10:
-            if np.abs(primal_residual).max() < 1e-7 * scale:
-                break
+        objective = cost @ cones[0, :, 0] + price @ shortfall + 1e-3 * scale
+        if rough and gap < _ROUGH_GAP * objective:
+            rough = False
+            yield cones[0]
+        if gap < _GAP * objective:
+            break
         step = _newton_step(flat, stacked, cones, linear, primal_residual, dual_residual, gap)
         if step is None:
             break
         cones, linear = step
-    return cones[0]
+    yield cones[0]
 
 
 def _newton_step(

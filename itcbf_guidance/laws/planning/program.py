@@ -1,5 +1,6 @@
 """The convex program of one planning step: least fuel under linear rows."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,12 +9,12 @@ from ...orbit.arrays import Array, norm, unit
 from .cone_solver import solve_cones
 from .rows import REQUIRED, TOLERANCE, WANTED, Rows
 
-_FIRST_ROWS, _MORE_ROWS, _MAX_ROUNDS = 55, 30, 8
+_FIRST_ROWS, _MORE_ROWS, _MAX_ROUNDS = 55, 35, 8
 #: A burn under this part of the largest is an artefact of the solver, or not worth its dwell.
 _DUST = 2e-4
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Program:
     """Least Σ cost_k·|u_k| with |u_k| ≤ cap_k, plus |u_0 − wish| if there is a wish."""
 
@@ -21,6 +22,7 @@ class Program:
     cost: Array
     cap: Array
     wish: Array | None = None
+    solves: int = 0
 
     def solve(self, guess: Array, smallest_mps: float) -> Array:
         """Impulses (slots, 3), each zero or at least `smallest_mps`."""
@@ -59,6 +61,7 @@ class Program:
             wish = self.wish if slots[0] == 0 else None
             narrower = Program(rows, self.cost[slots], self.cap[slots], wish)
             impulses[slots] = narrower.relaxed(guess[slots])
+            self.solves += narrower.solves
         return impulses
 
     def relaxed(self, guess: Array) -> Array:
@@ -69,25 +72,25 @@ class Program:
         tightness = rows.shortfall(guess) / rows.leeway[:, None]
         missed, count = tightness > 0, _FIRST_ROWS
         missed[:, REQUIRED] = False
-        for _ in range(_MAX_ROUNDS):
+        for attempt in range(_MAX_ROUNDS):
             chosen.flat[_spread(np.flatnonzero(missed), count)] = True
             ranked = np.argsort(np.where(chosen[:, WANTED], np.inf, -tightness[:, WANTED]))
             chosen[ranked[:count], WANTED] = True
             chosen &= rows.floor > -np.inf
-            impulses = self._solve(*rows.scaled(chosen)) if chosen.any() else self._unbound()
-            tightness, count = rows.shortfall(impulses) / rows.leeway[:, None], _MORE_ROWS
-            missed = (tightness > (TOLERANCE / 2, TOLERANCE)) & ~chosen
-            if not missed.any():
+            self.solves += 1
+            for impulses in self._solve(*rows.scaled(chosen)):
+                tightness, count = rows.shortfall(impulses) / rows.leeway[:, None], _MORE_ROWS
+                missed = (tightness > (TOLERANCE / 2, 1.0)) & ~chosen
+                if missed.any() and attempt < _MAX_ROUNDS - 1:
+                    break
+            else:
                 break
         return impulses
 
-    def _unbound(self) -> Array:
-        impulses = np.zeros((len(self.cost), 3))
-        impulses[0] = 0.0 if self.wish is None else self.wish
-        return impulses
-
-    def _solve(self, matrix: Array, floor: Array, price: Array) -> Array:
+    def _solve(self, matrix: Array, floor: Array, price: Array) -> Iterator[Array]:
         cost, cap = self.cost, self.cap
+        if not len(floor):
+            matrix, floor, price = np.zeros((1, len(cost), 4)), -np.ones(1), np.ones(1)
         if self.wish is not None:
             # One more cone holds u_0 − wish, tied to u_0 by rows in both directions.
             ties = np.zeros((6, len(cost) + 1, 4))
@@ -96,7 +99,7 @@ class Program:
             matrix = np.vstack([np.pad(matrix, ((0, 0), (0, 1), (0, 0))), ties])
             floor, price = np.append(floor, ties[:, 0, 1:] @ self.wish), np.append(price, [4.0] * 6)
             cost, cap = np.append(cost, 1.0), np.append(cap, 2 * (cap[0] + norm(self.wish)))
-        return solve_cones(matrix, floor, price, cost, cap)[: len(self.cost), 1:]
+        return (x[: len(self.cost), 1:] for x in solve_cones(matrix, floor, price, cost, cap))
 
 
 def _spread(indices: Array, most: int) -> Array:

@@ -34,7 +34,7 @@ def sketch(task: Task) -> Answer:
     return Answer(task.slots.schedule(impulses), feasible, fuel, {}, 1)
 
 
-def descend(task: Task, guess: Schedule, gain: float = 3e-3) -> Answer:
+def descend(task: Task, guess: Schedule, gain: float = 5e-3) -> Answer:
     """Refine `guess` until it is feasible and a step gains less than `gain` of its cost."""
     situation, slots = task.situation, task.slots
     largest = _largest_burn_mps(task)
@@ -42,7 +42,7 @@ def descend(task: Task, guess: Schedule, gain: float = 3e-3) -> Answer:
     options: dict[str, Sequence[Any]] = {}
     best = Answer(Schedule(), False, np.inf, options, 0)
     novelty = 1.05 if situation.scenario.errors.impulse_mps else 1.004
-    previous, stalls, steps = np.inf, 0, 0
+    least, fuel, stalls, solves = np.inf, 0.0, 0, 0
     for steps in range(_MAX_STEPS + 1):
         try:
             model = Linearisation(
@@ -63,13 +63,12 @@ def descend(task: Task, guess: Schedule, gain: float = 3e-3) -> Answer:
                 0,
             )
             best = answer if answer.beats(best, 0.0) else best
-            stalls = (
-                stalls + 1 if cost > previous * (1 - max(gain, 0.03 * (not answer.feasible))) else 0
-            )
-            settled = answer.feasible and not task.escape and (stalls or gain >= 1)
-            if settled or stalls >= 3:
+            settled = abs(sizes.sum() - fuel) < gain * fuel + 1e-6 or gain >= 1
+            stalls = stalls + 1 if cost > 0.97 * least else 0
+            if (answer.feasible and settled and not task.escape) or stalls >= 3:
                 break
-            previous = min(previous, cost)
+            least = min(least, cost)
+        fuel = float(sizes.sum())
         if steps == _MAX_STEPS:
             break
         # A slight preference for the burns already there keeps a plan from scattering.
@@ -78,17 +77,18 @@ def descend(task: Task, guess: Schedule, gain: float = 3e-3) -> Answer:
         )
         program = Program(rows, weights, largest * slots.capacity, task.wish_mps)
         impulses = program.solve(impulses, smallest_burn_mps(situation))
+        solves += program.solves
         crowded = norm(impulses) > largest
         if crowded.any():
             schedule, slots = slots.schedule(impulses), slots.opened(crowded)
             if slots.kept.sum() > MAX_SLOTS:
                 break
             impulses = slots.gather(schedule)
-    return replace(best, effort=steps + 1)
+    return replace(best, effort=solves + 1)
 
 
 def explore(
-    task: Task, guess: Schedule, effort: int, gain: float = 3e-3, good_enough: float = 0.0
+    task: Task, guess: Schedule, effort: int, gain: float = 5e-3, good_enough: float = 0.0
 ) -> Answer:
     """The best answer over the ways round whatever `guess` runs into, in about `effort` solves.
 

@@ -16,7 +16,7 @@ from .slots import Slots
 from .task import Answer, Task
 
 #: Effort is counted in convex solves, never in seconds, so that a run repeats exactly.
-_EFFORT, _REVISION_EFFORT = 25, 15
+_EFFORT, _REVISION_EFFORT = 36, 20
 _SPREAD, _REVISION_SPREAD = 32, 8
 
 
