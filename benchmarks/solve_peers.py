@@ -11,7 +11,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 from scipy.optimize import minimize
 
-from itcbf_guidance.laws.paper.barriers import psi_h
+from itcbf_guidance.laws.paper.barriers import Barrier
 from itcbf_guidance.laws.paper.bounds import MAX_STABILITY_PIECES, PublishedBounds
 from itcbf_guidance.laws.paper.burn import SLACK_WEIGHT
 from itcbf_guidance.laws.paper.conditions import (
@@ -24,6 +24,8 @@ from itcbf_guidance.laws.paper.encounter import Encounter, Flight
 from itcbf_guidance.laws.paper.law import PaperLaw
 from itcbf_guidance.orbit.arrays import Array
 from itcbf_guidance.orbit.hill import from_hill
+
+PSI_H = Barrier().psi
 
 
 def _coast(law: PaperLaw, encounter: Encounter) -> tuple[Conditions, Flight]:
@@ -104,10 +106,10 @@ def plain_baseline(law: PaperLaw, encounter: Encounter) -> Array:
                 apart = chaser[node] - path[node]
                 distance = np.linalg.norm(apart[:3])
                 kappa, rate = radius - distance, -apart[:3] @ apart[3:] / distance
-                safety.append(psi_h(kappa, rate, bounds.OBSTACLE_CURVATURE * root, safety_step_s))
+                safety.append(PSI_H(kappa, rate, bounds.OBSTACLE_CURVATURE * root, safety_step_s))
             heading = target[node, 3:] / np.linalg.norm(target[node, 3:])
             kappa, rate = errors[node, :3] @ heading, errors[node, 3:] @ heading
-            safety.append(psi_h(kappa, rate, bounds.BEHIND_CURVATURE * root, safety_step_s))
+            safety.append(PSI_H(kappa, rate, bounds.BEHIND_CURVATURE * root, safety_step_s))
         return np.array(stability), np.array(safety)
 
     return _slsqp(conditions, terms)
@@ -208,8 +210,8 @@ class Ipopt:
                 apart = state - bodies[:, 3 + index]
                 distance = ca.norm_2(apart[:2])
                 kappa, rate = obstacle.radius_m - distance, -ca.dot(apart[:2], apart[2:]) / distance
-                terms.append(psi_h(kappa, rate, PublishedBounds.OBSTACLE_CURVATURE * root, step_s))
+                terms.append(PSI_H(kappa, rate, PublishedBounds.OBSTACLE_CURVATURE * root, step_s))
             offset, heading = state - bodies[:, 0], bodies[2:, 0] / ca.norm_2(bodies[2:, 0])
             kappa, rate = ca.dot(offset[:2], heading), ca.dot(offset[2:], heading)
-            terms.append(psi_h(kappa, rate, PublishedBounds.BEHIND_CURVATURE * root, step_s))
+            terms.append(PSI_H(kappa, rate, PublishedBounds.BEHIND_CURVATURE * root, step_s))
         return ca.vertcat(*terms)

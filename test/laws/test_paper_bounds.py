@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
-from itcbf_guidance.laws.paper.barriers import GAMMA_S
+from itcbf_guidance.laws.paper.barriers import Barrier
 from itcbf_guidance.laws.paper.bounds import DerivedBounds
 from itcbf_guidance.laws.paper.encounter import Encounter, Flight, jets
 from itcbf_guidance.laws.paper.envelope import Envelope
@@ -19,6 +19,7 @@ from itcbf_guidance.orbit.hill import hill_frame
 from itcbf_guidance.scenario import load_scenario
 from itcbf_guidance.scenario.model import Orbit
 
+BARRIER = Barrier()
 POINTS_PER_PIECE = 24
 EARTH = 3.986004418e14
 BODIES = [(EARTH, 6.7e6, "two_body"), (EARTH, 6.7e6, "j2"), (EARTH, 4.2e7, "j2")]
@@ -99,8 +100,8 @@ class Truth:
         for centre, radius in zip((states[..., 3, :], held), self.encounter.radius_m, strict=True):
             apart = states[..., 2, :] - centre
             receding = dot(unit(apart[..., :3]), apart[..., 3:])
-            found.append(radius - norm(apart[..., :3]) - GAMMA_S * receding)
-        return np.stack([*found, ahead(states) + GAMMA_S * self.rate(ahead)], axis=-1)
+            found.append(radius - norm(apart[..., :3]) - BARRIER.gamma_s * receding)
+        return np.stack([*found, ahead(states) + BARRIER.gamma_s * self.rate(ahead)], axis=-1)
 
 
 def derived(orbit, encounter, impulse, span_s, pieces):
@@ -108,7 +109,7 @@ def derived(orbit, encounter, impulse, span_s, pieces):
     times = np.arange(pieces + 1) * (span_s / pieces)
     flight, nodes = Flight(encounter, impulse[None], np.arange(2), times), slice(0, pieces)
     bounds = DerivedBounds(Lyapunov(orbit), span_s)
-    obstacles, behind = bounds.psi_h(flight, nodes, behind_target=True)
+    obstacles, behind = bounds.psi_h(flight, nodes, BARRIER, behind_target=True)
     terms = np.hstack([obstacles.reshape(-1, 2), behind])
     # A piece's first term is h at its start, which the term before it bounds.
     return np.maximum(terms[:-1], terms[1:]), bounds.psi_v(flight, nodes).reshape(2, -1).max(axis=0)
@@ -133,7 +134,7 @@ def test_each_derived_psi_is_at_or_above_the_true_maximum_of_its_piece(case):
 @given(cases())
 def test_an_obstacle_is_dropped_only_if_no_such_impulse_can_reach_its_barrier(case):
     _, encounter, impulse, span_s, _ = case
-    for index, limit in enumerate(encounter.harmless_impulse_mps(span_s)):
+    for index, limit in enumerate(encounter.harmless_impulse_mps(BARRIER, span_s)):
         towards = encounter.obstacles[index, :3] - encounter.chaser[:3]
         for direction in unit(np.array([towards, impulse])) if limit > 0 else ():
             assert Truth(encounter, limit * direction, span_s, 4).barriers()[..., index].max() <= 0

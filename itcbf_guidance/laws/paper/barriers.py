@@ -3,14 +3,37 @@
 Everything is on inertial axes. An *offset* is a state (..., 6) less the target's.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ...orbit.arrays import Array, dot, norm
 from ...orbit.gravity import Gravity
 from ...orbit.hill import hill_frame
 
-#: γ in h.
-GAMMA_S = 1.0
+
+@dataclass(frozen=True)
+class Barrier:
+    """h = κ + γκ̇. With `standoff_mps`, κ is raised by that speed times the time from now."""
+
+    gamma_s: float = 1.0
+    standoff_mps: float = 0.0
+
+    def value(self, kappa: Array, rate: Array) -> Array:
+        """h: equation 14b."""
+        return kappa + self.gamma_s * rate
+
+    def psi(self, kappa: Array, rate: Array, curvature: Array | float, piece_s: float) -> Array:
+        """The second term of equation 14c: ψ_h is the greater of this and h itself.
+
+        Successive pieces lie along the first axis, and `curvature` is κ̈_max over each.
+        """
+        lead_s = self.gamma_s + piece_s
+        bound = kappa + lead_s * rate + (piece_s / 2 + self.gamma_s) * piece_s * curvature
+        if not self.standoff_mps:
+            return bound
+        ends_s = lead_s + piece_s * np.arange(len(kappa))
+        return bound + self.standoff_mps * ends_s.reshape(-1, *[1] * (kappa.ndim - 1))
 
 
 def obstacle_kappa(separation: Array, radius_m: Array | float) -> tuple[Array, Array]:
@@ -50,16 +73,3 @@ def pinned_offsets(gravity: Gravity, target: Array, positions_m: Array) -> Array
         turning[:, 1] += roll[:, None] * z
         turning[:, 2] = -roll[:, None] * y
     return positions_m @ np.concatenate([axes, turning], axis=-1)
-
-
-def barrier(kappa: Array, rate: Array) -> Array:
-    """h: equation 14b."""
-    return kappa + GAMMA_S * rate
-
-
-def psi_h(kappa: Array, rate: Array, curvature_bound: Array | float, span_s: float) -> Array:
-    """The second term of equation 14c: ψ_h is the greater of this and h itself.
-
-    `curvature_bound` is κ̈_max over the span.
-    """
-    return kappa + (GAMMA_S + span_s) * rate + (span_s / 2 + GAMMA_S) * span_s * curvature_bound

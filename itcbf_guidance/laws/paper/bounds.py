@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from ...orbit.arrays import Array, norm
-from .barriers import barrier, behind_kappa, obstacle_kappa, psi_h
+from .barriers import Barrier, behind_kappa, obstacle_kappa
 from .encounter import Flight, jets
 from .envelope import DETOUR, Envelope, growth, stiffness
 from .lyapunov import Lyapunov, psi_v
@@ -42,7 +42,9 @@ class PublishedBounds:
         rate, bend = self._lyapunov.derivatives(_error_jets(flight, nodes))
         return psi_v(rate, bend, self.third_bound, self._span_s / len(rate))
 
-    def psi_h(self, flight: Flight, nodes: slice, behind_target: bool) -> list[Array]:
+    def psi_h(
+        self, flight: Flight, nodes: slice, barrier: Barrier, behind_target: bool
+    ) -> list[Array]:
         """ψ*_h of the obstacles and of κ₅, without its first term."""
         states = flight.states[nodes]
         chasers, piece_s, terms = states[:, flight.chasers], self._span_s / len(states), []
@@ -50,10 +52,10 @@ class PublishedBounds:
         if len(flight.radius_m):
             kappa, rate = obstacle_kappa(_separations(flight, states), flight.radius_m[:, None])
             curvature = self.OBSTACLE_CURVATURE * root[:, None]
-            terms.append(_rows(psi_h(kappa, rate, curvature, piece_s)))
+            terms.append(_rows(barrier.psi(kappa, rate, curvature, piece_s)))
         if behind_target:
             kappa, rate = behind_kappa(chasers - states[:, :1], states[:, :1], None)
-            terms.append(_rows(psi_h(kappa, rate, self.BEHIND_CURVATURE * root, piece_s)))
+            terms.append(_rows(barrier.psi(kappa, rate, self.BEHIND_CURVATURE * root, piece_s)))
         return terms
 
     def _largest_values(self, flight: Flight, nodes: slice) -> Array:
@@ -86,7 +88,7 @@ class DerivedBounds:
         radius = np.minimum(orbits.lowest_m[0], orbits.lowest_m[1:])
         fastest = np.maximum(orbits.fastest_mps[0], orbits.fastest_mps[1:])
         gamma, curvature = stiffness(gravity, radius), DETOUR * gravity.curvature_bound(radius)
-        # Each further derivative of the J2 term multiplies its bound by at most 6/r.
+        # A bound on the third derivative of gravity.
         twist = 6 * curvature / radius
         distance, speed = _reach(errors, gamma, piece_s)
         jerk = gamma * speed + curvature * fastest * distance
@@ -96,7 +98,9 @@ class DerivedBounds:
         third = self._lyapunov.third_derivative_bound(sizes)
         return psi_v(*self._lyapunov.derivatives(errors), third, piece_s)
 
-    def psi_h(self, flight: Flight, nodes: slice, behind_target: bool) -> list[Array]:
+    def psi_h(
+        self, flight: Flight, nodes: slice, barrier: Barrier, behind_target: bool
+    ) -> list[Array]:
         """ψ*_h of the obstacles and of κ₅."""
         gravity, states = flight.gravity, flight.states[nodes]
         piece_s, terms = self._span_s / len(states), []
@@ -115,13 +119,13 @@ class DerivedBounds:
             pinned = (gamma * distance)[:, None] + held[:, None]
             curvature = np.where(flight.pinned[:, None], pinned, falling)
             kappa, rate = obstacle_kappa(separations, flight.radius_m[:, None])
-            terms.append(_rows(_both_terms(kappa, rate, curvature, piece_s)))
+            terms.append(_rows(_both_terms(barrier, kappa, rate, curvature, piece_s)))
         if behind_target:
             turning = gravity.acceleration_bound(target.lowest_m) / target.slowest_mps
             curvature = 2 * (gamma + turning**2) * distance + 2 * turning * speed
             pull = gravity.acceleration(states[:, :1, :3])
             kappa, rate = behind_kappa(offsets, states[:, :1], pull)
-            terms.append(_both_terms(kappa, rate, curvature, piece_s))
+            terms.append(_both_terms(barrier, kappa, rate, curvature, piece_s))
         return terms
 
 
@@ -139,9 +143,12 @@ def _reach(relative: Array, gamma: Array, span_s: float) -> tuple[Array, Array]:
     return growth(norm(relative[..., :3]), norm(relative[..., 3:6]), gamma, span_s)
 
 
-def _both_terms(kappa: Array, rate: Array, curvature: Array, piece_s: float) -> Array:
+def _both_terms(
+    barrier: Barrier, kappa: Array, rate: Array, curvature: Array, piece_s: float
+) -> Array:
     """h at a later node is under the piece before it, so only the first needs its own term."""
-    return np.concatenate([barrier(kappa[:1], rate[:1]), psi_h(kappa, rate, curvature, piece_s)])
+    first = barrier.value(kappa[:1], rate[:1])
+    return np.concatenate([first, barrier.psi(kappa, rate, curvature, piece_s)])
 
 
 def _rows(terms: Array) -> Array:

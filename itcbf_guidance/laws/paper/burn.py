@@ -13,7 +13,7 @@ import numpy as np
 
 from ...orbit.arrays import Array, dot, norm
 from ...scenario.model import Thruster
-from .conditions import Conditions
+from .conditions import NO_IMPULSE, Conditions
 from .qcqp import Minimum, minimise
 from .starts import best_starts, search_grid
 
@@ -86,7 +86,7 @@ class _Solver:
         if not is_global:
             burns += [self._settle(start)[0] for start in self._starts(first)]
         if self._thruster.min_impulse_mps and not self._conditions.overdue:
-            burns.append(self._fly(np.zeros(3)))
+            burns.append(_judge(NO_IMPULSE[0], *self._conditions.evaluate(NO_IMPULSE)))
         return sorted(burns, key=lambda burn: burn.rank)
 
     def _settle(self, start: Array) -> tuple[Burn, bool]:
@@ -104,13 +104,14 @@ class _Solver:
         for _ in range(_MAX_FITS):
             impulse = self._within_range(impulse, least_mps)
             if found:
-                burns.append(self._fly(impulse))
-                if not burns[-1].violation_m and _agree(burns[-1].cost, found.cost):
+                stability, safety = self._conditions.evaluate(impulse[None])
+                burns.append(_judge(impulse, stability, safety))
+                if self._confirms(found, burns[-1], stability, safety, least_mps):
                     return _best(burns), found.is_convex
             trials = impulse + self._points
             stability, safety = self._conditions.evaluate(trials)
             if not found:
-                burns.append(_judge(impulse, stability[:, 0], safety[:, 0]))
+                burns.append(_judge(impulse, stability, safety))
             safety, limits = safety + self._back_off_m, self._limits(trials, least_mps)
             found = step = self._minimise(impulse, stability, SLACK_WEIGHT**-0.5, [safety, *limits])
             if not step and len(safety):
@@ -125,9 +126,16 @@ class _Solver:
             impulse, last_move = impulse + move, move
         return _best(burns), False
 
-    def _fly(self, impulse: Array) -> Burn:
-        stability, safety = self._conditions.evaluate(impulse[None])
-        return _judge(impulse, stability[:, 0], safety[:, 0])
+    def _confirms(
+        self, found: Minimum, burn: Burn, stability: Array, safety: Array, least_mps: float
+    ) -> bool:
+        """Whether the exact flow bears the models out: safe, as cheap, and with no room unused."""
+        limits = self._limits(burn.impulse_mps[None], least_mps)
+        exact = np.concatenate([stability, safety + self._back_off_m, *limits])[:, 0]
+        if burn.violation_m or len(exact) != len(found.values):
+            return False
+        unused = found.multipliers.dot(found.values - exact)
+        return max(abs(burn.cost - found.cost), unused) <= _COST_TOLERANCE * found.cost + 1e-18
 
     def _minimise(
         self, centre: Array, soft: Array, give: float, hard: list[Array]
@@ -172,11 +180,10 @@ class _Solver:
 
 
 def _judge(impulse: Array, stability: Array, safety: Array) -> Burn:
-    return Burn(impulse, float(cost(impulse, stability)), float(safety.max(initial=0.0)))
-
-
-def _agree(exact: float, modelled: float) -> bool:
-    return abs(exact - modelled) <= _COST_TOLERANCE * modelled + 1e-18
+    """The burn whose terms are the first columns."""
+    return Burn(
+        impulse, float(cost(impulse, stability[:, 0])), float(safety[:, 0].max(initial=0.0))
+    )
 
 
 def _best(burns: list[Burn]) -> Burn:

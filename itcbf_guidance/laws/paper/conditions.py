@@ -6,6 +6,7 @@ import numpy as np
 
 from ...orbit.arrays import Array
 from ...scenario.model import Scenario
+from .barriers import Barrier
 from .bounds import DerivedBounds, PublishedBounds
 from .encounter import Encounter, Flight
 from .lyapunov import Lyapunov
@@ -20,8 +21,8 @@ NO_IMPULSE = np.zeros((1, 3))
 class Conditions:
     """What must be at or below zero after a burn, for ΔT, or else for a coast of Δt.
 
-    An `overdue` burn is one that the maximum dwell time forces. With `standoff_mps`, every barrier
-    is raised by that speed times the span, to leave room for errors that the paper's model lacks.
+    An `overdue` burn is one that the maximum dwell time forces. `standoff_mps` leaves room for
+    errors, which the paper's model lacks.
     """
 
     def __init__(
@@ -45,8 +46,8 @@ class Conditions:
         self._one_step = settings.stability == "one_step"
         self._jump_must_shrink = burning and (overdue or not self._one_step)
         self._behind_target = scenario.constraints.behind_target
-        self._standoff_mps = standoff_mps
-        self._harmless_mps = encounter.harmless_impulse_mps(span_s) - standoff_mps
+        self.barrier = Barrier(_gamma_s(scenario, encounter), standoff_mps)
+        self._harmless_mps = encounter.harmless_impulse_mps(self.barrier, span_s)
 
         pieces = settings.subintervals if burning else 1
         stability_pieces = 0 if self._one_step else self.bounds.stability_pieces
@@ -73,9 +74,8 @@ class Conditions:
     def terms(self, flight: Flight) -> tuple[Array, Array]:
         """The same, for a flight to `times_s`."""
         stability = self._stability(flight)
-        barriers = self.bounds.psi_h(flight, self._safety_nodes, self._behind_target)
-        safety = np.concatenate([stability[:0], *barriers])
-        return stability, safety + self._standoff_mps * self.span_s
+        barriers = self.bounds.psi_h(flight, self._safety_nodes, self.barrier, self._behind_target)
+        return stability, np.concatenate([stability[:0], *barriers])
 
     def _stability(self, flight: Flight) -> Array:
         if self._one_step:
@@ -93,3 +93,15 @@ class Conditions:
     def _value_at(self, flight: Flight, node: int) -> Array:
         states = flight.states[node : node + 1]
         return self._lyapunov.value(states[:, flight.chasers] - states[:, 1:2])
+
+
+def _gamma_s(scenario: Scenario, encounter: Encounter) -> float:
+    """The authors' γ or, with a weak thruster, the time that the chaser needs to stop.
+
+    h ≤ 0 keeps a distance γ·|κ̇| free, which is then twice the stopping distance. With less, h is
+    no ITCBF: the law would meet states from which no allowed burn is safe.
+    """
+    if scenario.guidance.bounds == "published":
+        return Barrier.gamma_s
+    authority = scenario.thruster.max_impulse_mps / scenario.timing.dwell_time_s
+    return max(Barrier.gamma_s, math.hypot(*encounter.chaser[3:].tolist()) / authority)

@@ -11,7 +11,7 @@ from ...orbit.gravity import Gravity
 from ...orbit.hill import offset_matrix, to_hill
 from ...orbit.kepler import kepler_flow
 from ...scenario.model import Chaser, Obstacle, Scenario
-from .barriers import GAMMA_S, pinned_offsets
+from .barriers import Barrier, pinned_offsets
 from .envelope import Envelope, growth, stiffness
 
 _PLANE_TOLERANCE = np.array([1e-6, 1e-9])
@@ -85,13 +85,13 @@ class Encounter:
         obstacles = np.where(self.pinned[:, None], self.obstacles, hill[3:])
         return replace(self, target=states[0], chaser=hill[2], obstacles=obstacles)
 
-    def harmless_impulse_mps(self, span_s: float) -> Array:
+    def harmless_impulse_mps(self, barrier: Barrier, span_s: float) -> Array:
         """For each obstacle, a size of impulse below which h ≤ 0 is proven for `span_s`."""
         orbit = Envelope(self.gravity, self.target, span_s)
         room = _NEIGHBOURHOOD * orbit.lowest_m
         gamma = stiffness(self.gravity, orbit.lowest_m - room)
         (cosh, sinh), (cosh_rate, sinh_rate) = growth(_PER_METRE, _PER_SPEED, gamma, span_s)
-        per_metre, per_speed = cosh - 1 + GAMMA_S * cosh_rate, sinh + GAMMA_S * sinh_rate
+        per_metre, per_speed = barrier.value(cosh - 1, cosh_rate), barrier.value(sinh, sinh_rate)
         own_distance, own_speed = norm(self.offsets[2].reshape(2, 3))
         distance, speed = norm((self.offsets[3:] - self.offsets[2]).reshape(-1, 2, 3)).T
         held = self.pinned * norm(self.obstacles[:, :3])
@@ -101,6 +101,7 @@ class Encounter:
         gap = (distance - self.radius_m) / _SPARE_ROOM
         harmless = (gap - per_metre * (distance + held * (1 + spin / gamma))) / per_speed - speed
         nearby = (room / 2 - cosh * own_distance) / sinh - own_speed
+        harmless -= barrier.standoff_mps
         return np.where(distance < room / 4, np.minimum(harmless, nearby), -np.inf)
 
 

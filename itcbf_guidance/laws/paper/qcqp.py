@@ -23,10 +23,15 @@ _LEAST_CURVATURE = 0.05
 
 @dataclass(frozen=True, eq=False)
 class Minimum:
-    """`is_convex` says that the Lagrangian is convex there, so that the minimum is global."""
+    """A point p, with each form's value and multiplier there.
+
+    `is_convex` says that the Lagrangian is convex, so that the minimum is global.
+    """
 
     step: Array
     cost: float
+    values: Array
+    multipliers: Array
     is_convex: bool
 
 
@@ -70,8 +75,10 @@ def minimise(
         settled = length**2 <= _STEP_TOLERANCE**2 * fuel + 1e-30
         settled = settled and max(needed, 0.0) ** 2 <= slack**2 + 2 * _COST_TOLERANCE * cost
         if settled and values[soft:].max(initial=0.0) <= tolerance:
-            return Minimum(point[1:], cost, is_convex)
-    return Minimum(point[1:], cost, False) if values[soft:].max(initial=0.0) <= tolerance else None
+            return Minimum(point[1:], cost, values, multipliers, is_convex)
+    if values[soft:].max(initial=0.0) > tolerance:
+        return None
+    return Minimum(point[1:], cost, values, multipliers, False)
 
 
 def _first_guess(forms: Array, centre: Array, stride: float) -> tuple[Array, Array]:
