@@ -5,6 +5,7 @@ A command is a module of this package with `add_arguments(parser)` and `run(args
 
 import argparse
 import importlib
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -29,16 +30,22 @@ def main(argv: Sequence[str] | None = None) -> int:
     # The matrices are small, so BLAS threads only cost time. NumPy reads these as it loads.
     for name in _THREAD_LIMITS:
         os.environ.setdefault(name, "1")
+    # A name that the terminal cannot show is no reason to lose a summary.
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")
     argv = sys.argv[1:] if argv is None else argv
-    args = _parser(argv[0] if argv else None).parse_args(argv)
+    try:
+        return _run(_parser(argv[0] if argv else None).parse_args(argv))
+    except KeyboardInterrupt:
+        print("itcbf: interrupted", file=sys.stderr)
+        return FAILED
 
+
+def _run(args: argparse.Namespace) -> int:
     from ..scenario import ScenarioError
 
     try:
         return args.run(args)
-    except KeyboardInterrupt:
-        print(f"itcbf {args.command}: interrupted", file=sys.stderr)
-        return FAILED
     except BrokenPipeError:
         # The reader has gone, as with `| head`. Spare the interpreter its last flush.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

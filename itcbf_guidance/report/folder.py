@@ -23,7 +23,7 @@ _REPLACED = (
     *(RUN_FILE, TRAJECTORY_FILE, OBSTACLES_FILE, DECISIONS_FILE),
     *(CAMPAIGN_FILE, JOURNAL_FILE, RUNS_FILE, SUMMARY_FILE),
     f"{SCENARIOS_FOLDER}/run_[0-9][0-9][0-9][0-9][0-9].json",
-    "report.html",
+    *("report.html", "chaser.oem", "target.oem"),
 )
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 

@@ -98,7 +98,9 @@ def ball_points(
     generator: np.random.Generator, shape: tuple[int, ...], on_surface: bool = False
 ) -> Array:
     """Points (*shape, 3) uniform in the unit ball, or on it. Each takes exactly three draws."""
-    height, turn, volume = generator.random((*shape, 3)).T
+    # Contiguous, because on AVX-512 NumPy before 2.0.2 rounds a strided cube root in one of two
+    # ways, depending on where in memory its result happens to lie.
+    height, turn, volume = np.ascontiguousarray(generator.random((*shape, 3)).T)
     height, turn = 2 * height - 1, 2 * np.pi * turn
     ring = np.sqrt(1 - height**2)
     direction = np.array([ring * np.cos(turn), ring * np.sin(turn), height])

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..guidance.messages import Decision, Fix
-from ..orbit.arrays import Array, apply
+from ..orbit.arrays import Array, apply, norm
 from ..orbit.hill import hill_matrix
 from ..report.record import Impulse, Outcome, Run, Trajectory, Violation, margin_unit
 from ..report.recorder import UNFINISHED, RunRecorder
@@ -26,6 +26,8 @@ from .truth import ChaserPath, Obstacles
 #: A margin further below zero than this is a violation. It is room for the integrator alone.
 TOLERANCE = {"m": 1e-3, "mps": 1e-5}
 
+# Past some speed, the integrator's steps are too short for the clock to tell apart.
+_ABSURD_MPS = 1e6
 _AHEAD_SAMPLES, _JUDGED_SAMPLES = 128, 512
 # A block is shortened to hold about this many states, however many obstacles there are.
 _BLOCK_STATES = 50_000
@@ -135,8 +137,9 @@ class Plant:
         """Fly a burn from its stamp: what the driver `fired`, with an execution error added."""
         commanded = np.asarray(commanded_mps, float)
         applied = commanded if fired_mps is None else np.asarray(fired_mps, float)
-        if not np.isfinite([time_s, duration_s, *commanded, *applied]).all():
-            self.alert("a burn that is not finite was ignored")
+        sane = (np.abs([commanded, applied]) < _ABSURD_MPS).all()
+        if not (sane and math.isfinite(time_s) and 0 <= duration_s < math.inf):
+            self.alert(f"a burn that is not finite, or is over {_ABSURD_MPS:g} m/s, was ignored")
             return
         if self.ended or not applied.any() or thrusters_dead(self._scenario.faults, time_s):
             return
@@ -242,7 +245,11 @@ class Plant:
             return None
         end_s = last_s if last_s > time_s + TIME_TOLERANCE_S else time_s
         what = "the retreat had not ended an orbit after" if self._aborting else "no arrival by"
-        return _Ending(end_s, "timeout", f"{what} the deadline")
+        hill = self._truth(np.array([end_s]))[0][0]
+        miss = (
+            f"{norm(self._rules.from_goal(hill)):.4g} m from the goal at {norm(hill[3:]):.3g} m/s"
+        )
+        return _Ending(end_s, "timeout", f"{what} the deadline ({miss})")
 
     def _contact(self, time_s: float) -> _Ending:
         goal = self._scenario.goal

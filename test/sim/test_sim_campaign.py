@@ -13,7 +13,7 @@ from dataclasses import replace
 import pytest
 from flights import hop, hop_file, obstacle
 from mortal import Square
-from processes import started, wait_until
+from processes import ENVIRONMENT, started, wait_until
 
 from benchmarks import campaign_scaling
 from benchmarks.campaign_scaling import finished_runs, results, worker_ids
@@ -63,6 +63,7 @@ def test_confidence_bounds_are_clopper_and_pearsons():
 
 
 def test_neither_a_second_worker_nor_its_death_changes_a_result(reference, monkeypatch, capsys):
+    monkeypatch.setenv("PYTHONPATH", ENVIRONMENT["PYTHONPATH"])
     monkeypatch.setattr(sys, "argv", ["campaign_scaling", reference[0][1], "--runs", "4"])
     assert campaign_scaling.main() == 0
     assert capsys.readouterr().out.count("the same") == 2
@@ -217,6 +218,13 @@ def test_an_address_where_no_scheduler_answers_exits_2(itcbf, reference, tmp_pat
     assert done.returncode == 2
     assert "no Dask scheduler answers" in done.stderr
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("address", ["", "bogus://127.0.0.1:1", "127.0.0.1:port", "127.0.0.1"])
+def test_a_malformed_address_exits_2(itcbf, reference, address):
+    pytest.importorskip("distributed", reason="needs the cluster extra")
+    done = itcbf(*reference[0], "--scheduler", address)
+    assert (done.returncode, "scheduler" in done.stderr) == (2, True)
 
 
 def test_without_dask_the_message_names_the_extra(itcbf, reference, monkeypatch):

@@ -19,7 +19,9 @@ def test_arrival_is_judged_just_after_the_burn_even_at_the_deadline():
     run = fly(scenario(**PASSING), {20: (0, 0, -0.1)})
     assert (run.outcome, run.end_time_s, run.complete) == ("arrived", 20, True)
     assert run.total_delta_v_mps == pytest.approx(0.1)
-    assert fly(scenario(**PASSING)).outcome == "timeout"
+    missed = fly(scenario(**PASSING))
+    assert missed.outcome == "timeout"
+    assert "m from the goal at 0.1 m/s" in missed.end_reason
 
 
 def test_a_finite_burn_must_have_acted_before_it_counts_as_arrival():
@@ -69,8 +71,9 @@ def test_a_burn_stamped_after_the_end_is_not_in_the_record():
     assert plant.finish().impulses == ()
 
 
-def test_a_burn_that_is_not_finite_is_ignored_with_an_alert():
-    run = fly(scenario(), {10: (np.nan, 0, 0)})
+@pytest.mark.parametrize("size_mps", [np.nan, -np.inf, 1e200])
+def test_a_burn_that_cannot_be_flown_is_ignored_with_an_alert(size_mps):
+    run = fly(scenario(), {10: (size_mps, 0, 0)})
     assert (run.impulses, [alert.time_s for alert in run.alerts]) == ((), [10])
 
 

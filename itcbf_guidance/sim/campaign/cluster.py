@@ -22,6 +22,7 @@ class ClusterPool:
     def __init__(self, address: str) -> None:
         try:
             from distributed import Client
+            from distributed.comm import resolve_address
         except ImportError:
             raise ClusterError(
                 "a cluster needs Dask: install this package with its `cluster` extra, "
@@ -31,6 +32,8 @@ class ClusterPool:
         if not address.strip():
             raise ClusterError("the scheduler's address is empty")
         try:
+            # A client given a malformed address hangs as it is discarded, so check it first.
+            resolve_address(address)
             self._client = Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
         except (OSError, ValueError) as error:
             raise ClusterError(f"no Dask scheduler answers at {address}: {error}") from None

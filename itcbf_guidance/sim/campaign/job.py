@@ -49,12 +49,13 @@ def _with_results(row: RunRow, run: Run) -> RunRow:
     distances = {name: value for name, value in run.margins.items() if margin_unit(name) == "m"}
     tightest = min(distances, key=distances.__getitem__, default="")
     breaches = [f"{v.name} violated from {v.time_s:g} s" for v in run.violations[:1]]
+    alerts = [f"last alert: {alert.text}" for alert in run.alerts[-1:] if run.outcome != "arrived"]
     path_m = run.trajectory.hill[:, :3]
     kept = np.linspace(0, len(path_m) - 1, min(_PATH_POINTS, len(path_m))).round().astype(int)
     return replace(
         row,
         outcome=run.outcome,
-        end_reason="; ".join([*breaches, run.end_reason]),
+        end_reason="; ".join([*breaches, run.end_reason, *alerts]),
         end_time_s=run.end_time_s,
         delta_v_mps=run.total_delta_v_mps,
         burns=len(run.impulses),
