@@ -39,7 +39,7 @@ SETTINGS = {
 CLOCK_PERIOD_S, LONGEST_LEAP_S, REPEAT_S = 0.02, 0.1, 1.0
 # How many repeats lockstep waits for the report of a burn that a restarted guidance disowns.
 REPEATS_FOR_DISOWNED = 5
-PATIENCE_S = 15.0
+PATIENCE_S, BAR_LINE_PERIOD_S = 15.0, 3.0
 
 
 class PlantSimulatorNode(Node):
@@ -96,6 +96,7 @@ class PlantSimulatorNode(Node):
         if self._sent_at is None:
             if self._everyone_listens():
                 self._bar = progress_bar(self._scenario)
+                self._end_bar_line()
                 self._begin_sample()
                 self._publish_clock(0.0)
         elif self._rate:
@@ -178,8 +179,16 @@ class PlantSimulatorNode(Node):
         # Free-running, the order stands until guidance's service is there to take it.
         self._abort = due or (self._abort and bool(self._rate))
         self._disowned_for = None
-        self._bar.update(min(self._plant.time_s, self._scenario.timing.duration_s) - self._bar.n)
+        flown_s = min(self._plant.time_s, self._scenario.timing.duration_s)
+        if self._bar.update(flown_s - self._bar.n):
+            self._end_bar_line()
         self._publish_sample(repeated=False)
+
+    def _end_bar_line(self) -> None:
+        """`ros2 launch` passes on only whole lines."""
+        if not sys.stderr.isatty():
+            self._bar.mininterval = BAR_LINE_PERIOD_S
+            print(file=sys.stderr)
 
     def _publish_sample(self, repeated: bool) -> None:
         time_s, send = self._plant.time_s, self._senders
