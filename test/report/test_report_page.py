@@ -3,9 +3,11 @@
 import json
 import os
 import re
+import shlex
 import shutil
 import subprocess
 from html.parser import HTMLParser
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -161,6 +163,15 @@ def test_a_campaign_shows_its_spread_and_how_to_replay_each_failure(tmp_path, it
 def test_a_picture(odd_run, tmp_path, itcbf):
     assert itcbf("report", odd_run, "--out", "path.png").returncode == 0
     assert imread(tmp_path / "path.png").std() > 0.02
+
+
+def test_the_manuals_commands_work(tmp_path, itcbf):
+    manual = (Path(__file__).parents[2] / "docs" / "reports.md").read_text("utf-8")
+    for command in re.findall(r"(?m)^itcbf (.*)", manual):
+        assert itcbf(*shlex.split(command, comments=True)).returncode == 0, command
+    assert page_at(tmp_path / "runs/docking/report.html").texts[2] == "Arrived, with no violation"
+    assert page_at(tmp_path / "comparison.html").texts[2] == "2 of 2 runs arrived"
+    assert (tmp_path / "docs/images/docking.png").is_file()
 
 
 def test_bad_arguments_get_status_2_and_change_nothing(odd_run, tmp_path, itcbf):
