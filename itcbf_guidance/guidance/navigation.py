@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..orbit.arrays import Array, norm
-from ..orbit.reference import Reference
+from ..safety.situation import reference_for
 from ..safety.spread import impulse_errors
 from ..safety.values import TIME_TOLERANCE_S, BurnTiming, Estimate, Schedule
 from ..scenario.limits import MAX_RANGE_FRACTION
@@ -34,7 +34,7 @@ class Navigation:
     ) -> None:
         self._scenario, self._burn_timing, self._settle_s = scenario, burn_timing, settle_s
         self._events = events
-        self.reference = self._orbit_through(0.0, scenario.orbit.target_state())
+        self.reference = reference_for(scenario, 0.0, scenario.orbit.target_state())
         self._estimator: Estimator | None = None
         self._burns: list[_Burn] = []
         self.fix: Fix | None = None
@@ -113,13 +113,6 @@ class Navigation:
             return "the fix is too far from the target for relative guidance"
         return None
 
-    def _orbit_through(self, time_s: float, target: Array) -> Reference:
-        scenario = self._scenario
-        drift_s = max((obstacle.passive_safety_s for obstacle in scenario.obstacles), default=0.0)
-        span_s = max(scenario.timing.duration_s - time_s, 0.0) + drift_s
-        span_s += 4 * scenario.timing.dwell_time_s + scenario.orbit.period_s / 4
-        return Reference(scenario.orbit.field, time_s, target, span_s)
-
     def _follow_target(self, fix: Fix) -> None:
         scenario, first = self._scenario, self._estimator is None
         age_s = fix.time_s - self.reference.start_s
@@ -138,7 +131,7 @@ class Navigation:
                 self._estimator.coast(fix.time_s)
             elif not first:
                 return
-            self.reference = self._orbit_through(fix.time_s, target)
+            self.reference = reference_for(scenario, fix.time_s, target)
             if self._estimator is not None:
                 self._estimator.rebase(self.reference)
                 self._events.upset()

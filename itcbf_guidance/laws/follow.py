@@ -5,10 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..orbit.arrays import Array, norm, unit
+from ..orbit.arrays import norm
 from ..safety.situation import Situation
+from ..safety.tube import Tube
+from ..safety.values import Schedule
 from .base import Proposal
 from .continuation import Continuer, review_window_s, screen
+from .planning.arrival import Arrival
 from .planning.room import correction_lag_s, expected_errors
 from .planning.transfer import Transfer, revise_transfer
 
@@ -19,15 +22,20 @@ class Follower:
     """Turns a transfer into proposals, and revises it when the state or the tracks call for it."""
 
     def __init__(self, situation: Situation, transfer: Transfer) -> None:
-        self._continuer = Continuer()
+        self._continuer, self.lost = Continuer(), False
         self._adopt(situation, transfer)
 
-    def update(self, situation: Situation, later_s: Sequence[float]) -> bool:
-        """Correct the transfer if need be, arriving at one of `later_s` if it must. False if lost."""
-        return not self._needs_revision(situation) or self._revise(situation, later_s)
+    def propose(
+        self, situation: Situation, reason: str, later_s: Sequence[float] = ()
+    ) -> Proposal | None:
+        """The next part of the transfer with a continuation, if the gate will accept one.
 
-    def propose(self, situation: Situation, reason: str) -> Proposal | None:
-        """The next part of the transfer with a continuation, if the gate will accept one."""
+        The transfer is corrected first if need be, to arrive at one of `later_s` if it must.
+        `lost` is set if there is no such transfer any more.
+        """
+        self.lost = self._needs_revision(situation) and not self._revise(situation, later_s)
+        if self.lost:
+            return None
         for _ in range(2):
             if contact := self._contact(situation):
                 return contact
@@ -36,7 +44,10 @@ class Follower:
             secured = self._continuer.secure(situation, proposal, verdict)
             committed = situation.time_s > (proposal.last_safe_abort_s or np.inf)
             stuck = secured is None or (committed and situation.opportunity_s <= situation.time_s)
-            if not stuck or self.planned_s == situation.time_s or not self._revise(situation, ()):
+            if not stuck or self.planned_s == situation.time_s:
+                break
+            if not self._revise(situation, () if secured else later_s):
+                self.lost = secured is None
                 break
         return secured
 
@@ -117,20 +128,21 @@ class Follower:
             return None
         leg = self._leg(situation, "committed to contact")
         burns = self.transfer.schedule.between(situation.opportunity_s)
-        time_s = max(arrival.time_s, now)
-        state = situation.fly(burns, time_s).state(time_s)
-        inward: Array = unit(arrival.state[3:])
-        speed = float(norm(arrival.state[3:]))
-        # Twice the tolerance past the plane, an error small enough to pass has crossed it too.
-        beyond_m = 2 * arrival.goal.position_tolerance_m + (arrival.state[:3] - state[:3]) @ inward
-        estimate = situation.estimate
-        doubt_m = estimate.position_error_m + estimate.velocity_error_mps * (
-            time_s - estimate.time_s
-        )
-        beyond_m = min(
-            beyond_m, beyond_m - 2 * arrival.goal.position_tolerance_m + 3 * doubt_m + 0.01
-        )
-        by_s = max(time_s + beyond_m / speed, now + 1e-3, *(burns.times_s + 1e-3))
+        by_s = contact_time_s(situation, arrival, burns)
+        if not np.isfinite(by_s):
+            return None
         review_s = min([by_s, *burns.between(now + 1e-3).times_s[:1]])
         proposal = replace(leg, schedule=burns, review_s=review_s, contact_by_s=by_s)
         return proposal if screen(situation, proposal).holds else None
+
+
+def contact_time_s(situation: Situation, arrival: Arrival, burns: Schedule) -> float:
+    """When the hindmost possible chaser will be through the port, which the proof must reach."""
+    now = situation.time_s
+    time_s = max(arrival.time_s, now)
+    tube = Tube(situation, burns, situation.fly(burns, time_s), np.array([now, time_s + 1e-3]))
+    speed = float(norm(arrival.state[3:]))
+    short_m = (arrival.state[:3] - tube.positions[-1]) @ arrival.state[3:] / speed
+    closing_mps = max(tube.velocities[-1] @ arrival.state[3:] / speed, speed / 2)
+    late_s = (short_m + 1.2 * tube.position_error_m[-1] + 1e-3) / closing_mps
+    return max(time_s + late_s + 0.03 * abs(late_s), now + 1e-3, *(burns.times_s + 1e-3))

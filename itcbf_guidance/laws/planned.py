@@ -34,32 +34,31 @@ class PlannedLaw:
                 situation.forecast.revision,
             )
         self._started = True
-        follower = self._follower
-        if _at_goal(situation) and (follower is None or now > follower.transfer.arrival.time_s):
+        arrival = self._follower.transfer.arrival if self._follower else None
+        if arrival and now > arrival.time_s and not arrival.by_contact:
             self._follower, self._arrived = None, True
-            return self._holding(
-                situation, "holding at the goal", now + situation.scenario.timing.dwell_time_s
-            )
-        if (
-            follower
-            and now > follower.transfer.arrival.time_s
-            and not follower.transfer.arrival.by_contact
-        ):
-            self._follower, self._arrived = None, True
-        if self._follower and not self._follower.update(
-            situation, _slipped_arrivals(situation, self._follower.transfer)
-        ):
-            self._follower = None
-        if not self._follower and (
-            now >= self._retry_s or situation.forecast.revision != self._revision
-        ):
+        if not self._follower and _at_goal(situation):
+            self._arrived, self._problem = True, None
+            review_s = now + situation.scenario.timing.dwell_time_s
+            return self._holding(situation, "holding at the goal", review_s)
+        proposal = self._follow(situation)
+        news = situation.forecast.revision != self._revision
+        if not self._follower and (now >= self._retry_s or news):
             self._plan(situation)
+            proposal = self._follow(situation)
         if not self._follower:
-            return self._holding(
-                situation, self._problem or "combining fixes before the first burn", self._retry_s
-            )
-        proposal = self._follower.propose(situation, "following the plan")
+            reason = self._problem or "combining fixes before the first burn"
+            return self._holding(situation, reason, self._retry_s)
         return [proposal] if proposal else []
+
+    def _follow(self, situation: Situation) -> Proposal | None:
+        if not (follower := self._follower):
+            return None
+        later_s = _slipped_arrivals(situation, follower.transfer)
+        proposal = follower.propose(situation, "following the plan", later_s)
+        if follower.lost:
+            self._follower = None
+        return proposal
 
     def _plan(self, situation: Situation) -> None:
         try:

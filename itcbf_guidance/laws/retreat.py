@@ -53,9 +53,9 @@ class RetreatLaw:
         return [replace(coast, review_s=review_s, reason=problem, problem=problem)]
 
     def _back_out(self, situation: Situation, refuge: Array) -> Proposal | None:
-        if self._follower and not self._follower.update(situation, ()):
-            self._follower = None
-        if not self._follower:
+        reason = "backing out of the corridor"
+        proposal = self._follower and self._follower.propose(situation, reason)
+        if not self._follower or self._follower.lost:
             scenario, first_s = situation.scenario, situation.opportunity_s
             size = float(norm(refuge - scenario.goal.position_m))
             x, y, z = refuge
@@ -69,8 +69,8 @@ class RetreatLaw:
                 except NoTransfer:
                     continue
                 self._follower = Follower(situation, transfer)
-                break
-        return self._follower and self._follower.propose(situation, "backing out of the corridor")
+                return self._follower.propose(situation, reason)
+        return proposal
 
 
 def _departure(situation: Situation) -> Proposal | None:

@@ -81,3 +81,11 @@ class Situation:
         return Trajectory(
             self.reference, estimate.time_s, estimate.state, times, burns.impulses_mps, end_s
         )
+
+
+def reference_for(scenario: Scenario, time_s: float, target: Array) -> Reference:
+    """The orbit through `target`, tabulated at once as far as the scenario is likely to need."""
+    drift_s = max((obstacle.passive_safety_s for obstacle in scenario.obstacles), default=0.0)
+    span_s = max(scenario.timing.duration_s - time_s, 0.0) + drift_s
+    span_s += 4 * scenario.timing.dwell_time_s + scenario.orbit.period_s / 4
+    return Reference(scenario.orbit.field, time_s, target, span_s)

@@ -54,12 +54,15 @@ class Arrival:
             faces = np.vstack([frame, -frame])
             early_m = float(norm(velocity)) * scenario.timing.sample_period_s / 2
 
+            # A slanted last leg would turn doubt about the time of contact into an offset.
+            square_mps = min(speed_mps, 0.03 * float(norm(velocity)))
+
             def box(along_m: float, across_m: float, closing: float, sideways: float) -> Array:
                 return np.repeat(
                     [[along_m, across_m, across_m], [closing, sideways, sideways]], 2, 0
                 )
 
-            widths = box(early_m, 0.2 * position_m, 0.15 * (high - low), speed_mps).ravel()
+            widths = box(early_m, 0.2 * position_m, 0.15 * (high - low), square_mps).ravel()
             limits = box(4 * early_m, position_m, 0.35 * (high - low), 1.3 * speed_mps).ravel()
         blank = np.zeros_like(faces)
         normals = np.block([[faces, blank], [blank, faces]])

@@ -91,7 +91,7 @@ def revise_transfer(
     burns, first_s = old.schedule.between(situation.time_s), situation.opportunity_s
     for arrival_s in arrivals_s:
         arrival = Arrival.at(situation, old.arrival.goal, arrival_s)
-        for anchors in (burns.times_s, ()):
+        for anchors in (_anchors(situation, arrival, burns), ()):
             for task in _tasks(situation, arrival, first_s, _REVISION_SPREAD, anchors):
                 task = replace(task, origin=origin)
                 answer = descend(task, burns, gain=1.0)
@@ -102,12 +102,21 @@ def revise_transfer(
     return None
 
 
+def _anchors(situation: Situation, arrival: Arrival, burns: Schedule) -> list[float]:
+    """The plan's burn times, and the last few slots, which its final corrections will need."""
+    dwell = situation.scenario.timing.dwell_time_s
+    if arrival.by_contact or not situation.scenario.errors.impulse_fraction:
+        return list(burns.times_s)
+    tail = [arrival.time_s - dwells * dwell for dwells in (4, 3, 2, 1)]
+    return [*burns.between(-np.inf, tail[0] - dwell + 1e-3).times_s, *tail]
+
+
 def _tasks(
     situation: Situation,
     arrival: Arrival,
     first_s: float,
     spread: int,
-    anchors_s: Sequence[float] | Array = (),
+    anchors_s: Sequence[float] = (),
 ) -> Iterator[Task]:
     """The task of arriving; for contact, also one whose last burn is too late for a retreat."""
     timing = situation.scenario.timing

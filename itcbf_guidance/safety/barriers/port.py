@@ -41,10 +41,15 @@ class Port(Barrier):
         conditions[:, margins > 0] = np.inf
         through = np.full(len(margins), np.inf)
         through[-1] = -along[-1] - error[-1]
-        names = ["contact offset", "contact lateral speed", "contact too slow", "contact too fast"]
+        names = [
+            "contact_offset",
+            "contact_lateral_speed",
+            "contact_least_speed",
+            "contact_most_speed",
+        ]
         # Any piece of some length may hold a part that is still clear of the plane.
         slack = np.tile(np.where(tube.steps_s > 0.1, np.inf, swing + sag), (5, 1))
-        return Bounds([*names, "contact reached"], np.vstack([conditions, through]), slack)
+        return Bounds([*names, "contact_reached"], np.vstack([conditions, through]), slack)
 
     def cuts(self, tube: Tube, intent: Intent) -> list[Cuts]:
         if intent.arrival_s is not None:
