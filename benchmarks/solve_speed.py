@@ -3,8 +3,9 @@
     python benchmarks/solve_speed.py [--repeats N]
 
 The states are those at which our law burns in the paper's scenario, with ΔT = 45 s, n_ψ = 10 and
-`published` bounds. Every answer is judged on the exact flow. Exits 1 unless our median is 50 times
-below the plain baseline's and below CasADi's, and no peer has a better safe answer.
+`published` bounds. Times are of the processor, which other programs' load inflates least.
+Every answer is judged on the exact flow. Exits 1 unless our median is 50 times below the plain
+baseline's and below CasADi's, and no peer has a better safe answer.
 """
 
 import argparse
@@ -71,9 +72,9 @@ def measure(
             answers[name] = []
             # A fresh copy holds nothing that an earlier call worked out.
             for encounter in map(replace, states):
-                start = time.perf_counter()
+                start = time.process_time()
                 answers[name].append(solve(encounter))
-                times[name].append(time.perf_counter() - start)
+                times[name].append(time.process_time() - start)
     judge = partial(_judge, law)
     return {
         name: Results(np.array(times[name]), *np.array([*map(judge, states, answers[name])]).T)

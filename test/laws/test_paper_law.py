@@ -1,5 +1,7 @@
 """The paper's law in the closed loop."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -117,3 +119,12 @@ def test_it_stays_safe_and_converges_under_errors():
     run = simulate(load_scenario("elliptic_errors", ["guidance.law=paper", *timing]))
     assert not run.violations
     assert norm(run.trajectory.hill[-1, :3]) < 100
+
+
+def test_the_example_in_the_docs_prints_what_it_says(capsys):
+    page = (Path(__file__).resolve().parents[2] / "docs" / "paper.md").read_text(encoding="utf-8")
+    example = page.split("```python")[1].split("```")[0]
+    exec(example)
+    printed = capsys.readouterr().out.splitlines()
+    assert len(printed) == 3
+    assert all(f"# {line}" in example for line in printed)

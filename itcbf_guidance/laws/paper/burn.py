@@ -90,7 +90,7 @@ class _Solver:
         return sorted(burns, key=lambda burn: burn.rank)
 
     def _settle(self, start: Array) -> tuple[Burn, bool]:
-        """A local minimum within the thruster's range, and whether it is proven global."""
+        """A local minimum within the thruster's range, and whether its models have no other."""
         burn, is_global = self._descend(start, 0.0)
         least = self._thruster.min_impulse_mps
         if 0 < math.hypot(*burn.impulse_mps) < least:
@@ -98,7 +98,7 @@ class _Solver:
         return burn, is_global
 
     def _descend(self, impulse: Array, least_mps: float) -> tuple[Burn, bool]:
-        """The best burn met on the way down from `impulse`, and whether it is proven global."""
+        """The best burn met going down from `impulse`, and whether its models have no other."""
         burns: list[Burn] = []
         found, last_move = None, np.zeros(3)
         for _ in range(_MAX_FITS):
@@ -141,9 +141,8 @@ class _Solver:
         self, centre: Array, soft: Array, give: float, hard: list[Array]
     ) -> Minimum | None:
         """Minimise over models of terms sampled on the stencil; `soft` ones give way to a slack."""
-        forms = (np.concatenate([soft, *hard]) @ self._fit).reshape(
-            -1, self._size + 1, self._size + 1
-        )
+        side = self._size + 1
+        forms = np.concatenate([soft, *hard]).dot(self._fit).reshape(-1, side, side)
         tolerance = self._back_off_m / 4
         return minimise(forms, len(soft), give, centre[: self._size], self._scale_mps, tolerance)
 
@@ -158,7 +157,9 @@ class _Solver:
 
     def _within_range(self, impulse: Array, least_mps: float) -> Array:
         size = math.hypot(*impulse)
-        allowed = min(max(size, least_mps * (1 + 1e-12)), self._thruster.max_impulse_mps)
+        # Just inside both ends, so that round-off in a norm cannot put it outside.
+        most_mps = self._thruster.max_impulse_mps * (1 - 1e-12)
+        allowed = min(max(size, least_mps * (1 + 1e-12)), most_mps)
         return impulse if allowed == size else impulse * (allowed / size)
 
     def _starts(self, known: Burn) -> Array:
@@ -168,9 +169,8 @@ class _Solver:
             # No greater impulse can cost less.
             reach = min(reach, math.sqrt(2 * known.cost))
         impulses = min(reach, self._thruster.max_impulse_mps) * search_grid(self._size)[0]
-        terms = (
-            len(impulses) * len(self._conditions.times_s) * len(self._conditions.encounter.pinned)
-        )
+        obstacles = len(self._conditions.encounter.obstacles)
+        terms = len(impulses) * len(self._conditions.times_s) * obstacles
         costs, violations = [], []
         for batch in np.array_split(impulses, min(1 + terms // _GRID_BATCH, len(impulses))):
             stability, safety = self._conditions.evaluate(batch)
@@ -181,9 +181,8 @@ class _Solver:
 
 def _judge(impulse: Array, stability: Array, safety: Array) -> Burn:
     """The burn whose terms are the first columns."""
-    return Burn(
-        impulse, float(cost(impulse, stability[:, 0])), float(safety[:, 0].max(initial=0.0))
-    )
+    violation_m = float(safety[:, 0].max(initial=0.0))
+    return Burn(impulse, float(cost(impulse, stability[:, 0])), violation_m)
 
 
 def _best(burns: list[Burn]) -> Burn:
