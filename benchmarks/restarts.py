@@ -116,7 +116,7 @@ def main() -> int:
     print("|---" * 8 + "|")
     for name, r in results.items():
         cells = name, r.kills, r.outcome, r.firings, r.doubled, r.not_flown
-        print(*("", *cells, f"{r.shortest_gap_s:g}", f"{r.delta_v_mps:.3f}", ""), sep=" | ")
+        print("|", " | ".join(map(str, cells)), f"| {r.shortest_gap_s:g} | {r.delta_v_mps:.3f} |")
     return int(not all(r.passed and r.kills == args.kills for r in results.values()))
 
 

@@ -1,6 +1,7 @@
 """The guidance node: states and tracks in, one delta-v a sample out."""
 
 import sys
+from collections.abc import Callable
 from dataclasses import fields, replace
 from functools import partial
 from pathlib import Path
@@ -68,25 +69,17 @@ class Flight:
         else:
             stepped = not self._rate
             self.pacer = ClockPacer(node, node.alarm, guidance, self.inputs, self._decide, stepped)
-        # Lockstep has to hear every message, and its publisher is known to be reliable.
-        qos = topics.RELIABLE if settings["lockstep"] else topics.ANY_PUBLISHER
-        listeners: list[tuple[topics.Topic, Any]] = [
-            (topics.FIRED, self._on_fired),
-            (topics.NOMINAL, self.inputs.nominal.put),
-            (topics.TARGET_STATE, self.inputs.target.put),
-            (topics.OBSTACLE_TRACKS, self.inputs.tracks.put),
-            (topics.RELATIVE_STATE, self._on_state),
-        ]
+        self._subscriptions: list[Any] = []
+        sensed, reported = topics.NEWEST, topics.ANY_PUBLISHER
         if isinstance(pacer := self.pacer, LockstepPacer):
-            listeners.insert(0, (topics.LOCKSTEP, lambda tick: pacer.on_tick(Tick.read(tick))))
-        self._subscriptions = [
-            node.create_subscription(
-                *topic,
-                partial(self._on_message, listener),
-                topics.ANY_PUBLISHER if topic is topics.NOMINAL else qos,
-            )
-            for topic, listener in listeners
-        ]
+            # Lockstep has to hear every message, and its publishers are known to be reliable.
+            sensed = reported = topics.RELIABLE
+            self._listen(topics.LOCKSTEP, lambda tick: pacer.on_tick(Tick.read(tick)), sensed)
+        self._listen(topics.FIRED, self._on_fired, reported)
+        self._listen(topics.NOMINAL, self.inputs.nominal.put, topics.ANY_PUBLISHER)
+        self._listen(topics.TARGET_STATE, self.inputs.target.put, sensed)
+        self._listen(topics.OBSTACLE_TRACKS, self.inputs.tracks.put, sensed)
+        self._listen(topics.RELATIVE_STATE, self._on_state, sensed)
 
     def close(self) -> None:
         for subscription in self._subscriptions:
@@ -105,9 +98,12 @@ class Flight:
         chosen = {field.name: float(self._settings[field.name]) for field in fields(Latency)}
         return replace(usual, **{name: value for name, value in chosen.items() if value})
 
-    def _on_message(self, listener: Any, message: Any) -> None:
-        listener(message)
-        self._node.poll()
+    def _listen(self, topic: topics.Topic, listener: Callable[[Any], None], qos: Any) -> None:
+        def hear(message: Any) -> None:
+            listener(message)
+            self._node.poll()
+
+        self._subscriptions.append(self._node.create_subscription(*topic, hear, qos))
 
     def _on_state(self, message: Any) -> None:
         self.inputs.state.put(message)

@@ -82,7 +82,7 @@ class ThrusterDriverNode(Node):
         self._link_timer = steady_timer(self, LINK_PERIOD_S, self._serve_link)
         steady_timer(self, IDLE_PERIOD_S, self._keep_house)
         if settings["attitude_from_state"] and scenario.vehicle:
-            self.create_subscription(*topics.RELATIVE_STATE, self._on_state, topics.ANY_PUBLISHER)
+            self.create_subscription(*topics.RELATIVE_STATE, self._on_state, topics.NEWEST)
         self.create_subscription(*topics.COMMAND, self._on_command, topics.RELIABLE)
 
     def close(self, orderly: bool) -> int:

@@ -16,6 +16,8 @@ HILL, ECI, CHASER = "hill", "eci", "chaser"
 RELIABLE = QoSProfile(depth=100, reliability=ReliabilityPolicy.RELIABLE)
 # A best-effort subscription matches reliable publishers too.
 ANY_PUBLISHER = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
+# For sensors. After a stall, a backlog would be read behind the clock, and look stale.
+NEWEST = QoSProfile(depth=2, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
 class Topic(NamedTuple):
