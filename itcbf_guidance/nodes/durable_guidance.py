@@ -53,12 +53,13 @@ class DurableGuidance:
         """Put time 0 at `origin_ns`, unless a run that is still going on has it elsewhere."""
         timing, found = self.scenario.timing, self._found
         memory = replace(self._memory, origin_ns=origin_ns)
-        if found.origin_ns is not None and found.origin_ns < now_ns:
-            ahead_ns = now_ns + round(self.latency.lead_s * SECOND_NS)
-            if found.last_burn_ns is None or found.last_burn_ns <= ahead_ns:
-                memory = replace(memory, last_burn_ns=found.last_burn_ns)
-                if now_ns - found.origin_ns <= timing.duration_s * SECOND_NS:
-                    memory = replace(found, aborting=found.aborting or memory.aborting)
+        ahead_ns = now_ns + round(self.latency.lead_s * SECOND_NS)
+        flown_ns = math.inf if found.origin_ns is None else now_ns - found.origin_ns
+        # Otherwise the clock has started over, and the file is from another simulation.
+        if flown_ns > 0 and (found.last_burn_ns or 0) <= ahead_ns:
+            memory = replace(memory, last_burn_ns=found.last_burn_ns)
+            if flown_ns <= timing.duration_s * SECOND_NS:
+                memory = replace(found, aborting=found.aborting or memory.aborting)
         assert memory.origin_ns is not None
         self.timeline = Timeline(timing.sample_period_s, memory.origin_ns)
         changed = memory.last_burn_ns is not None or memory.aborting != self._memory.aborting

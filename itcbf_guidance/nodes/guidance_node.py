@@ -17,7 +17,7 @@ from .convert import MessageError, read_delta_v, stamp_of
 from .durable_guidance import DurableGuidance
 from .inputs import Inputs
 from .markers import LiveView
-from .memory import default_state_file
+from .memory import default_state_file, retire
 from .pacing import ClockPacer, LockstepPacer
 from .parameters import SCENARIO_SETTINGS, Parameters, Setting
 from .runtime import Alarm, run_node, steady_timer
@@ -191,7 +191,7 @@ class GuidanceNode(LifecycleNode):
         if self._flight:
             self._flight.close()
         for path in self._default_files if orderly else ():
-            path.unlink(missing_ok=True)
+            retire(path, simulated=self.settings["use_sim_time"] or self.settings["lockstep"])
         return 0
 
     def _keep_house(self) -> None:

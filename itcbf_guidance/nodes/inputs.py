@@ -17,6 +17,9 @@ from .convert import MessageError, read_bound, read_delta_v, read_state
 from .inbox import Inbox
 from .timeline import SECOND_NS, TOLERANCE_NS, Timeline
 
+# Older than this and the lead, a wish is not flown, and a first fix does not set time 0.
+STALE_SAMPLES = 3
+
 
 @dataclass(frozen=True, eq=False)
 class Observed:
@@ -67,11 +70,15 @@ class Inputs:
                 faults.append(f"{self.target.topic} {error}")
         # A wish is flown once, at the first sample that can. Its fault does not inhibit, because
         # the filter may still have to burn unasked.
-        oldest_s = self.timeline.seconds(stamp_ns) - lead_s - self.timeline.period_s
-        nominal = None
-        if wish is not None and wish is not self._used_wish and wish.time_s >= oldest_s:
-            nominal, self._used_wish = wish.value, wish
-        alerts = (f"{self.nominal.fault}, and is ignored",) if self.nominal.fault else ()
+        oldest_s = self.timeline.seconds(stamp_ns) - lead_s - STALE_SAMPLES * self.timeline.period_s
+        nominal, fault = None, self.nominal.fault
+        if wish is not None and wish is not self._used_wish:
+            self._used_wish = wish
+            if wish.time_s >= oldest_s:
+                nominal = wish.value
+            else:
+                fault = f"{self.nominal.topic} is stale"
+        alerts = (f"{fault}, and is ignored",) if fault else ()
         return Observed(self._fix, tracks, nominal, "; ".join(faults) or None, alerts)
 
     def overdue(self, stamp_ns: int) -> bool:

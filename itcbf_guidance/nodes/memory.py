@@ -42,6 +42,15 @@ class Memory:
         )
 
 
+def retire(path: Path, simulated: bool) -> None:
+    """End the run in a default file. Real time goes on regardless, and so does a real dwell."""
+    last_burn_ns = None if simulated else Memory.load(path).last_burn_ns
+    if last_burn_ns is None:
+        path.unlink(missing_ok=True)
+    else:
+        Memory(last_burn_ns=last_burn_ns).store(path)
+
+
 def default_state_file(node_name: str, *identity: object) -> Path:
     """A file under $ROS_HOME that only this node, in this domain and this setup, would choose."""
     home = Path(os.environ.get("ROS_HOME") or "~/.ros").expanduser()

@@ -11,16 +11,15 @@ from ..guidance.messages import Decision
 from . import pace
 from .convert import MessageError, stamp_of
 from .durable_guidance import DurableGuidance
-from .inputs import Inputs
+from .inputs import STALE_SAMPLES, Inputs
 from .runtime import Alarm
 from .status import Tick
 from .timeline import SECOND_NS, TOLERANCE_NS, Timeline
 
-# In real time: how long a sample waits for a message that /clock overtook, and how long a step
-# must take to be blamed for the samples that are then missed.
-GRACE_S, SLOW_STEP_S = 0.2, 0.05
-# A fix this many samples behind the clock does not set time 0.
-STALE_SAMPLES = 3
+# In real time: how long a sample waits for messages that a stepped or a running clock overtook.
+GRACE_S, CATCH_UP_S = 0.2, 0.05
+# A step this long is blamed for samples that are found missed this soon after it.
+SLOW_STEP_S, AFTERMATH_S = 0.05, 1.0
 
 Decide = Callable[[int], Decision]
 
@@ -86,6 +85,7 @@ class ClockPacer:
         self._next: int | None = None
         self._latest_ns = self._missed = 0
         self._held_since: float | None = None
+        self._behind_since: float | None = None
         self._slow_step: tuple[int, float, float] | None = None
         self._jitter_s: float | None = None
         self._decided = False
@@ -125,12 +125,14 @@ class ClockPacer:
             behind_s = (self._latest_ns - now_ns) / SECOND_NS
             self.waiting = f"the clock jumped back, and is {behind_s:.6g} s short of where it was"
             return
-        self._latest_ns = now_ns
+        moved, self._latest_ns = now_ns > self._latest_ns, now_ns
         passed = timeline.first_sample_from(now_ns) - self._next
         if passed > 0:
             self._next += passed
             self._missed += passed * self._decided
             self._measure_rate(now_ns)
+        if moved:
+            self._slow_step = None
         # Stopping just short of the lead leaves a stepped clock one command a step.
         lead_ns = max(round(self._guidance.latency.lead_s * SECOND_NS) - 2 * TOLERANCE_NS, 0)
         due_ns = timeline.sample_ns(self._next) - lead_ns
@@ -164,9 +166,11 @@ class ClockPacer:
         return timeline
 
     def _holds(self, sample_ns: int, now_ns: int, may_wait: bool) -> bool:
-        """Whether to wait, because the clock stands on the sample and its inputs are behind."""
+        """Whether to wait a moment, because the clock has overtaken the sample's inputs."""
         inputs = self._inputs
-        if not self._stepped or now_ns < sample_ns - TOLERANCE_NS:
+        if not self._stepped:
+            return self._catches_up(now_ns)
+        if now_ns < sample_ns - TOLERANCE_NS:
             return False
         if self._decided:
             if not (may_wait and inputs.overdue(sample_ns)):
@@ -178,6 +182,14 @@ class ClockPacer:
             return False
         self._held_since = self._held_since or time.monotonic()
         return time.monotonic() - self._held_since < GRACE_S
+
+    def _catches_up(self, now_ns: int) -> bool:
+        """After this process stalls, it may read the clock before the inputs that are waiting."""
+        if not self._inputs.overdue(now_ns - round(self._inputs.timeline.period_s * SECOND_NS)):
+            self._behind_since = None
+            return False
+        self._behind_since = self._behind_since or time.monotonic()
+        return time.monotonic() - self._behind_since < CATCH_UP_S
 
     def _step(self, sample: int, now_ns: int) -> None:
         self._next, self._held_since, self._decided, self.waiting = sample + 1, None, True, ""
@@ -192,7 +204,7 @@ class ClockPacer:
         if not self._stepped or self._slow_step is None:
             return
         then_ns, started, ended = self._slow_step
-        if time.monotonic() - ended < SLOW_STEP_S:
+        if time.monotonic() - ended < AFTERMATH_S:
             rate = (now_ns - then_ns) / SECOND_NS / (time.monotonic() - started)
             self._node.get_logger().warning(
                 f"/clock does not wait for guidance; allowing for {rate:.3g} times real time. "

@@ -66,7 +66,8 @@ def test_a_wish_is_flown_once_and_only_while_fresh(inputs):
     wishes = [gather(inputs, time_s).nominal_mps for time_s in (5, 10, 15)]
     assert [wish is not None for wish in wishes] == [False, True, False]
     inputs.nominal.put(delta_v_message(16 * SECOND, np.ones(3)))
-    assert gather(inputs, 40).nominal_mps is None
+    seen = gather(inputs, 40)
+    assert (seen.nominal_mps, seen.alerts) == (None, ("nominal_delta_v is stale, and is ignored",))
     inputs.nominal.put(delta_v_message(45 * SECOND, np.full(3, np.nan)))
     seen = gather(inputs, 45)
     assert (seen.nominal_mps, seen.inhibit) == (None, None)

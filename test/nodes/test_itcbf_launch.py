@@ -57,7 +57,7 @@ def test_lockstep_equals_simulate(bench, sections, outcome):
 
 
 def test_a_free_running_clock_docks_through_the_emulator(bench, request):
-    timing = {"sample_period_s": 5, "dwell_time_s": 40, "duration_s": 900}
+    timing = {"sample_period_s": 5, "dwell_time_s": 40, "duration_s": 800}
     scenario, out = bench.scenario(errors=ERRORS, timing=timing), bench.folder / "run"
     launch = bench.itcbf("launch", scenario, "--rate", 50, "--emulator", "udp", "--out", out)
     assert bench.status(launch) == 0

@@ -1,0 +1,120 @@
+import time
+
+import numpy as np
+import pytest
+
+pytest.importorskip("rclpy", reason="needs ROS 2")
+
+from rclpy.parameter import Parameter
+from rclpy.time import Time
+from ros_bench import HOP, SECOND
+
+from itcbf_guidance.guidance.messages import Latency
+from itcbf_guidance.nodes import pace
+from itcbf_guidance.nodes.convert import state_message
+from itcbf_guidance.nodes.durable_guidance import DurableGuidance
+from itcbf_guidance.nodes.inputs import Inputs, Observed
+from itcbf_guidance.nodes.memory import Memory, retire
+from itcbf_guidance.nodes.pacing import SLOW_STEP_S, ClockPacer
+from itcbf_guidance.nodes.runtime import Alarm
+from itcbf_guidance.scenario import scenario_from_dict
+from itcbf_guidance.sim.plant import Plant
+
+SCENARIO = scenario_from_dict(HOP | {"obstacles": [], "guidance": {"law": "filter"}})
+WISH = np.array([0.0, -0.002, 0.0])
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "state" / "guidance.json"
+
+
+def started(path, at_s=0, named=False):
+    guidance = DurableGuidance(SCENARIO, Latency(), path, named)
+    guidance.timeline or guidance.start(at_s * SECOND, at_s * SECOND)
+    return guidance
+
+
+def wish_at_time_zero(guidance):
+    return guidance.decide(0, Observed(*Plant(SCENARIO).sense(), WISH))
+
+
+@pytest.mark.parametrize(
+    ("first_fix_s", "origin_s", "last_burn_s"),
+    [(130, 100, 120), (100, 100, None), (50, 50, None), (5000, 5000, 120)],
+    ids=["goes on", "same start", "clock started over", "past the deadline"],
+)
+def test_a_default_file_is_believed_only_for_its_own_run(path, first_fix_s, origin_s, last_burn_s):
+    Memory(100 * SECOND, 120 * SECOND).store(path)
+    started(path, first_fix_s)
+    assert Memory.load(path) == Memory(origin_s * SECOND, last_burn_s and last_burn_s * SECOND)
+
+
+def test_a_named_file_is_always_believed(path):
+    Memory(0, 120 * SECOND).store(path)
+    assert wish_at_time_zero(started(path, named=True)).mode == "inhibited"
+
+
+def test_an_orderly_stop_on_the_wall_clock_keeps_the_dwell(path):
+    assert wish_at_time_zero(started(path, 1000)).burns
+    retire(path, simulated=False)
+    decision = wish_at_time_zero(started(path, 1005))
+    assert (decision.burns, decision.next_opportunity_s) == (False, 15)
+
+
+def test_an_abort_outlives_a_restart(path):
+    assert started(path, named=True).order(abort=True)[0]
+    assert wish_at_time_zero(started(path, named=True)).mode in ("aborting", "aborted")
+
+
+def test_a_burn_that_cannot_be_stored_is_not_commanded(path):
+    guidance = started(path)
+    path.unlink()
+    path.mkdir()
+    decision = wish_at_time_zero(guidance)
+    assert (decision.mode, decision.burns) == ("inhibited", False)
+    assert "cannot be stored" in decision.reason
+
+
+@pytest.mark.parametrize("text", ["", "[]", '{"format": 2, "origin_ns": 0}'])
+def test_a_damaged_file_is_refused_and_kept(path, text):
+    path.parent.mkdir()
+    path.write_text(text)
+    with pytest.raises(ValueError, match="not a guidance state file"):
+        started(path)
+    assert path.read_text() == text
+
+
+def test_a_report_may_be_stamped_a_little_off_and_an_echoed_coast_denies_nothing(path):
+    guidance = started(path)
+    assert wish_at_time_zero(guidance).burns
+    guidance.report(5 * SECOND, np.zeros(3))
+    assert guidance.awaits_report
+    guidance.report(SECOND // 10, WISH)
+    assert not guidance.awaits_report
+    assert Memory.load(path).last_burn_ns == 0
+
+
+def test_a_clock_that_runs_on_during_a_slow_step_is_allowed_for(bench, path):
+    node, inputs, samples = bench.node, Inputs(SCENARIO, 3.0), []
+    node.set_parameters([Parameter("use_sim_time", value=True)])
+    guidance = DurableGuidance(SCENARIO, pace.stepped(5.0), path, named=False)
+
+    def decide(sample):
+        samples.append(sample)
+        if sample == 1:
+            done = time.monotonic() + 2 * SLOW_STEP_S
+            bench.until(lambda: time.monotonic() > done)
+        return guidance.decide(sample, inputs.gather(sample * 5 * SECOND, 0.0))
+
+    pacer = ClockPacer(node, Alarm(node, lambda: None), guidance, inputs, decide, stepped=True)
+    for time_s in 0, 1, 52:
+        fix = state_message(time_s * SECOND, "hill", "chaser", np.array([0, -60.0, 0, 0, 0, 0]))
+        node.get_clock().set_ros_time_override(Time(seconds=time_s))
+        inputs.state.put(fix)
+        pacer.on_fix(fix)
+        pacer.poll()
+    guidance.close()
+    assert samples == [1, 11]
+    assert pacer.timing["missed_samples"] == 9
+    assert guidance.latency.planning_s > 0
