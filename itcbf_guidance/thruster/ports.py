@@ -21,7 +21,6 @@ _REOPEN_S = 0.05
 _WRITE_TIMEOUT_S = 0.1
 _POLL_S = 0.002
 _BITS_PER_BYTE = 10
-_PTY_NAMES = ("/dev/pts/", "/dev/ttys")
 
 
 class Port(Protocol):
@@ -175,17 +174,18 @@ class PtyPort:
     def __init__(self, path: Path) -> None:
         import tty  # POSIX only
 
-        left_by_a_kill = path.is_symlink() and os.readlink(path).startswith(_PTY_NAMES)
-        if os.path.lexists(path) and not left_by_a_kill:
-            raise SetupError(f"{path}: exists, and is not a link to a pty", "Name another path.")
+        if path.exists():
+            raise SetupError(f"{path}: is a file, or another emulator's pty", "Name another path.")
         self._path = path
         # Holding the far end open too keeps reads from failing while no driver has it.
         self._near, self._far = os.openpty()
         tty.setraw(self._far)
         os.set_blocking(self._near, False)
+        # After a kill, /dev/pts/N may go to someone's terminal, whereas this name leads nowhere.
+        ours = Path(f"/proc/{os.getpid()}/fd/{self._far}")
         try:
             path.unlink(missing_ok=True)
-            path.symlink_to(os.ttyname(self._far))
+            path.symlink_to(ours if ours.exists() else os.ttyname(self._far))
         except OSError as error:
             self.close()
             raise SetupError(f"{path}: cannot be made: {error.strerror}") from error

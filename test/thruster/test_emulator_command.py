@@ -2,11 +2,13 @@ import os
 import signal
 import subprocess
 import sys
+from contextlib import closing
 
 import pytest
 
 from benchmarks.link_faults import measure
 from itcbf_guidance.thruster.faults import FaultyWire, LinkFaults
+from itcbf_guidance.thruster.ports import PtyPort
 
 
 @pytest.mark.parametrize("kind", ["serial", "udp"])
@@ -49,6 +51,16 @@ def test_with_no_arguments_it_serves_a_pty_until_stopped(tmp_path, stop):
     assert os.listdir(tmp_path) == ["firings.jsonl"]
 
 
+def test_a_killed_emulators_link_never_leads_to_another_terminal(tmp_path):
+    command = [sys.executable, "-m", "itcbf_guidance", "emulator"]
+    with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.PIPE) as process:
+        process.stdout.readline()
+        process.kill()
+    with closing(PtyPort(tmp_path / "other.pty")):
+        assert (tmp_path / "thruster.pty").is_symlink()
+        assert not (tmp_path / "thruster.pty").exists()
+
+
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
@@ -56,8 +68,8 @@ def test_with_no_arguments_it_serves_a_pty_until_stopped(tmp_path, stop):
         (["--disconnect", "1", "nan"], "number of seconds"),
         (["--apids", "0x800", "1"], "an APID is from"),
         (["--link", "udp://127.0.0.1"], "udp://PEER:PORT"),
-        (["--link", "pty:notes.txt"], "not a link to a pty"),
-        (["--link", "pty:shortcut"], "not a link to a pty"),
+        (["--link", "pty:notes.txt"], "is a file"),
+        (["--link", "pty:shortcut"], "is a file"),
         (["--log", "notes.txt"], "not an emulator's log"),
         (["station_docking", "--dead-thruster", "12"], "from 0 to 11"),
         (["no_such_scenario"], "no such file"),
