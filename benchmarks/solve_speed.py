@@ -30,6 +30,7 @@ OURS, PLAIN, CASADI = "Ours", "Plain `solve_ivp` + SLSQP", "CasADi + IPOPT"
 VECTORISED = "SLSQP on our vectorised terms"
 FEASIBLE_M = 1e-5
 SAME_COST = 1e-4
+STATES_A_TURN = 20
 Solver = Callable[[Encounter], Array]
 
 
@@ -64,16 +65,15 @@ def measure(
 ) -> dict[str, Results]:
     """The solvers take turns, so that a change in the machine's load falls on them all."""
     times: dict[str, list[float]] = {name: [] for name in solvers}
-    answers = {}
+    answers = {name: np.zeros((len(states), 3)) for name in solvers}
     for solve in solvers.values():
         solve(states[0])
-    for _ in range(repeats):
+    for first in [*range(0, len(states), STATES_A_TURN)] * repeats:
         for name, solve in solvers.items():
-            answers[name] = []
-            # A fresh copy holds nothing that an earlier call worked out.
-            for encounter in map(replace, states):
-                start = time.process_time()
-                answers[name].append(solve(encounter))
+            for index in range(first, min(first + STATES_A_TURN, len(states))):
+                # A fresh copy holds nothing that an earlier call worked out.
+                encounter, start = replace(states[index]), time.process_time()
+                answers[name][index] = solve(encounter)
                 times[name].append(time.process_time() - start)
     judge = partial(_judge, law)
     return {

@@ -84,6 +84,7 @@ def searched(law, encounter):
         (["timing.dwell_time_s=240"], [30, -9500, 80, 0, 2, 0.1]),
         (["timing.dwell_time_s=120", "orbit.eccentricity=0.05"], [900, -200, -50, -2, 1, 0]),
         (["timing.dwell_time_s=120", "guidance.stability=one_step"], [0, -4000, 5, 0, 5, 0]),
+        (["timing.dwell_time_s=180"], [301.06, -253.18, 0.0, 0.68, 1.46, 0.0]),
         (["thruster.max_impulse_mps=4"], None),
         (["thruster.min_impulse_mps=1"], [0, -500, 0, 0, 0.1, 0]),
     ],

@@ -49,7 +49,7 @@ def minimise(
     system[size, :soft], aim[-1] = give, 1.0
     point, curvature = _first_guess(forms[:soft], centre, stride)
     impulse, halves = centre + point[1:], forms.dot(point)
-    values, whiten = halves.dot(point), _whitening(curvature)[0]
+    values, (whiten, curvatures) = halves.dot(point), _whitening(curvature)
     needed = float(values[:soft].max()) / give
     for _ in range(_MAX_STEPS):
         # In y = whiten⁻¹·move + pull, the cost's quadratic model is ½|y|² + ½s².
@@ -70,12 +70,15 @@ def minimise(
             # the slack, so those of the real one put that curvature into the next step.
             multipliers *= max(min(before, needed) / slack, 1.0)
 
-        whiten, is_convex = _whitening(multipliers.dot(hessians).reshape(size, size))
+        assumed = curvatures[-1]
+        whiten, curvatures = _whitening(multipliers.dot(hessians).reshape(size, size))
         cost = (fuel + slack**2) / 2
+        # A step that assumed too much curvature is short whether or not the minimum is near.
+        length *= max(assumed / max(curvatures[-1], 1.0), 1.0)
         settled = length**2 <= _STEP_TOLERANCE**2 * fuel + 1e-30
         settled = settled and max(needed, 0.0) ** 2 <= slack**2 + 2 * _COST_TOLERANCE * cost
         if settled and values[soft:].max(initial=0.0) <= tolerance:
-            return Minimum(point[1:], cost, values, multipliers, is_convex)
+            return Minimum(point[1:], cost, values, multipliers, curvatures[0] > 0)
     if values[soft:].max(initial=0.0) > tolerance:
         return None
     return Minimum(point[1:], cost, values, multipliers, False)
@@ -100,12 +103,12 @@ def _first_guess(forms: Array, centre: Array, stride: float) -> tuple[Array, Arr
     return point, bend * (reach * steepness / (2 * root))
 
 
-def _whitening(curvature: Array) -> tuple[Array, bool]:
-    """W with W·Wᵀ the inverse of I + 2·`curvature` made positive, and whether it was so."""
+def _whitening(curvature: Array) -> tuple[Array, list[float]]:
+    """W with W·Wᵀ the inverse of I + 2·`curvature` made positive, and its eigenvalues, rising."""
     halves, axes, _ = dsyev(curvature)
     values = [1 + 2 * half for half in halves.tolist()]
     least = _LEAST_CURVATURE * max(-values[0], values[-1], 1.0)
-    return axes * [max(abs(value), least) ** -0.5 for value in values], values[0] > 0
+    return axes * [max(abs(value), least) ** -0.5 for value in values], values
 
 
 def _least_distance(system: Array, aim: Array) -> tuple[Array, Array] | None:
