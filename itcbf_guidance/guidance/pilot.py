@@ -117,7 +117,8 @@ class Pilot:
         refusal: Certificate | None = None
         for proposal in proposals:
             if isinstance(proposal, str):
-                self._events.alert(proposal)
+                if not self.falling_back:
+                    self._events.alert(proposal)
                 continue
             if proposal.problem and proposal.problem != self.proposal.problem:
                 self._events.alert(proposal.problem)

@@ -15,7 +15,10 @@ from .planning.search import explore
 from .planning.slots import Slots
 from .planning.task import Task
 
-EFFORT = 16
+EFFORT = 10
+#: A law that puts off its burns keeps some thrust in hand, or it would end on the very edge of
+#: what can be done, and fall off as the look-ahead moves on.
+SPARING = 0.7
 _SPREAD = 4
 
 
@@ -44,7 +47,10 @@ def safety_task(situation: Situation, fixed: Schedule, start_s: float, end_s: fl
 def steer(task: Task, velocity_mps: Array) -> Schedule:
     """Burns at the task's first few opportunities that change the Hill velocity to this one."""
     situation, times = task.situation, task.slots.lattice_s
-    largest = situation.scenario.thruster.max_impulse_mps * (1 - 1e-9)
+    limits = situation.scenario.thruster
+    largest = max(
+        limits.max_impulse_mps * task.authority * (1 - 1e-9), limits.min_impulse_mps * (1 + 1e-9)
+    )
     change = velocity_mps - situation.fly(task.fixed, times[0]).state(times[0])[3:]
     size = float(norm(change))
     count = min(len(times), max(1, int(np.ceil(size / largest))))
@@ -57,8 +63,11 @@ def steer(task: Task, velocity_mps: Array) -> Schedule:
 class Continuer:
     """Gives proposals a continuation, starting each search from the last one that it found."""
 
-    def __init__(self) -> None:
-        self._last, self._last_velocity = Schedule(), np.zeros(3)
+    def __init__(self, authority: float = 1.0) -> None:
+        self._authority = authority
+        self.last, self._last_velocity = Schedule(), np.zeros(3)
+        self._coast: tuple[float, ...] = ()
+        self._too_late_s = -np.inf
 
     def secure(
         self, situation: Situation, proposal: Proposal, verdict: Certificate | None = None
@@ -78,38 +87,46 @@ class Continuer:
         if pressed and not certify(situation, first, soonest_s).holds:
             return None
         review_s = min(proposal.review_s, (now + verdict.failure_s) / 2)
+        # A coast that could not be continued from some time before will not be now, so bisect.
+        coast = (situation.last_burn_s, situation.forecast.revision) if not len(first) else None
+        if coast == self._coast and now < self._too_late_s:
+            review_s = min(review_s, (now + self._too_late_s) / 2)
         for share in (1.0, 0.3, 0.0):
-            sooner_s = situation.on_grid(
-                soonest_s + share * max(review_s - soonest_s, 0.0), up=False
-            )
-            if found := self._continued(situation, replace(proposal, review_s=sooner_s)):
+            sooner_s = situation.on_grid(soonest_s + share * max(review_s - soonest_s, 0), up=False)
+            last_try = sooner_s <= soonest_s
+            effort = EFFORT if last_try else 0
+            if found := self._continued(situation, replace(proposal, review_s=sooner_s), effort):
                 return found
-            if sooner_s <= soonest_s:
+            if last_try:
                 break
+            self._coast, self._too_late_s = coast or (), sooner_s
         return None
 
-    def _continued(self, situation: Situation, proposal: Proposal) -> Proposal | None:
+    def _continued(self, situation: Situation, proposal: Proposal, effort: int) -> Proposal | None:
         fixed = proposal.schedule.between(-np.inf, proposal.review_s)
         end_s = proposal.review_s + situation.lookahead_s
-        for schedule in self._candidates(safety_task(situation, fixed, proposal.review_s, end_s)):
+        task = safety_task(situation, fixed, proposal.review_s, end_s)
+        for schedule in self._candidates(replace(task, authority=self._authority), effort):
             candidate = replace(proposal, schedule=fixed + schedule)
             if screen(situation, candidate).holds:
                 if len(schedule):
                     start_s = schedule.times_s[0]
                     before = situation.fly(fixed, start_s).state(start_s)[3:]
-                    self._last, self._last_velocity = schedule, before + schedule.impulses_mps[0]
+                    self.last, self._last_velocity = schedule, before + schedule.impulses_mps[0]
                 return candidate
         return None
 
-    def _candidates(self, task: Task) -> Iterator[Schedule]:
+    def _candidates(self, task: Task, effort: int) -> Iterator[Schedule]:
         guesses = [steer(task, np.zeros(3)), Schedule()]
-        if len(self._last) and len(first := steer(task, self._last_velocity)) == 1:
-            times = self._last.times_s[1:] + (first.times_s[0] - self._last.times_s[0])
+        if len(self.last) and len(first := steer(task, self._last_velocity)) == 1:
+            times = self.last.times_s[1:] + (first.times_s[0] - self.last.times_s[0])
             times = np.array([task.situation.on_grid(time_s) for time_s in times])
-            guesses.insert(0, first + Schedule(times, self._last.impulses_mps[1:]))
+            guesses.insert(0, first + Schedule(times, self.last.impulses_mps[1:]))
             yield guesses[0]
         yield Schedule()
         for guess in guesses:
-            answer = explore(task, guess, EFFORT, gain=1.0, good_enough=np.inf)
+            answer = explore(task, guess, effort, gain=1.0, good_enough=np.inf)
             if answer.feasible:
                 yield answer.schedule
+            elif not effort or (guess is not guesses[0] and not answer.options):
+                return

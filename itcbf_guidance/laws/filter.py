@@ -9,8 +9,13 @@ from ..orbit.arrays import Array, norm, unit
 from ..safety.situation import Situation
 from ..safety.values import Schedule
 from .base import Proposal
-from .continuation import EFFORT, Continuer, review_window_s, safety_task, screen, steer
+from .continuation import EFFORT, SPARING, Continuer, review_window_s, safety_task, screen, steer
+from .hold import lasting
 from .planning.search import explore
+
+_NEAREST = "the nominal command is unsafe: flying the nearest safe one"
+_REFUSED = "the nominal command is unsafe: coasting"
+_UNASKED = "a coast is unsafe: burning unasked"
 
 
 class FilterLaw:
@@ -19,7 +24,7 @@ class FilterLaw:
     looks_ahead = True
 
     def __init__(self) -> None:
-        self._continuer = Continuer()
+        self._continuer = Continuer(SPARING)
 
     def propose(self, situation: Situation) -> Iterator[Proposal]:
         now, limits = situation.time_s, situation.scenario.thruster
@@ -35,7 +40,9 @@ class FilterLaw:
             reason = "the nominal command was brought into the thruster's range"
         if passed := self._secure(situation, allowed, reason):
             yield passed
-        found = list(self._nearest(situation, wish, allowed)) if ready else []
+        if ready and not size and (way := lasting(situation, _UNASKED, self._continuer.last)):
+            yield replace(way, aim="approach")
+        found = self._nearest(situation, wish, allowed) if ready else []
         coast_first = size and (not found or size <= found[0][0])
         if coast_first and (coast := self._secure(situation, np.zeros(3), _REFUSED)):
             yield coast
@@ -44,6 +51,8 @@ class FilterLaw:
                 yield proposal
         if size and not coast_first and (coast := self._secure(situation, np.zeros(3), _REFUSED)):
             yield coast
+        if size and (way := lasting(situation, _NEAREST, self._continuer.last)):
+            yield replace(way, aim="approach")
 
     def _secure(self, situation: Situation, impulse: Array, reason: str) -> Proposal | None:
         now, dwell = situation.time_s, situation.scenario.timing.dwell_time_s
@@ -58,16 +67,12 @@ class FilterLaw:
         now = situation.time_s
         review_s = now + situation.scenario.timing.dwell_time_s
         task = safety_task(situation, Schedule(), now, review_s + situation.lookahead_s)
-        reason = "the nominal command is unsafe: flying the nearest safe one"
-        if not wish.any():
-            reason = "a coast is unsafe: burning unasked"
+        reason = _NEAREST if wish.any() else _UNASKED
         found = []
+        task = replace(task, wish_mps=wish, authority=SPARING)
         for guess in (Schedule.single(now, allowed), steer(task, np.zeros(3))):
-            answer = explore(replace(task, wish_mps=wish), guess, EFFORT, gain=0.01)
+            answer = explore(task, guess, EFFORT, gain=0.01)
             if answer.feasible:
                 distance = float(norm(task.slots.gather(answer.schedule)[0] - wish))
                 found.append((distance, Proposal(answer.schedule, review_s, reason)))
         return sorted(found, key=lambda entry: entry[0])
-
-
-_REFUSED = "the nominal command is unsafe: coasting"

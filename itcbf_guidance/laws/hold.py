@@ -9,8 +9,12 @@ from ..safety.certificate import certify
 from ..safety.situation import Situation
 from ..safety.values import Schedule
 from .base import Proposal
-from .continuation import EFFORT, Continuer, review_window_s, safety_task, steer
+from .continuation import EFFORT, SPARING, Continuer, review_window_s, safety_task, screen, steer
 from .planning.search import explore
+
+_BURNING = "burning to stay clear"
+#: Long enough to see the secular drift that a burn starts, as a part of an orbit.
+_LASTING_ORBITS = 0.8
 
 
 class HoldLaw:
@@ -19,21 +23,56 @@ class HoldLaw:
     looks_ahead = True
 
     def __init__(self) -> None:
-        self._continuer = Continuer()
+        self._continuer = Continuer(SPARING)
 
     def propose(self, situation: Situation) -> Iterator[Proposal]:
-        if coast := self.coast(situation, "holding: the coast is safe"):
-            yield coast
+        cornered = is_cornered(situation)
+        if not cornered:
+            coast = self.coast(situation, "holding: the coast is safe")
+            if (coast is None or len(coast.schedule)) and (
+                way := lasting(situation, _BURNING, self._continuer.last)
+            ):
+                yield way
+            if coast:
+                yield coast
         start_s = situation.opportunity_s
         review_s = start_s + situation.scenario.timing.dwell_time_s
         task = safety_task(situation, Schedule(), start_s, review_s + situation.lookahead_s)
-        cornered = not certify(situation, Schedule(), start_s + 1e-3).holds
         for escape in (True,) if cornered else (False, True):
             for guess in (Schedule(), steer(task, np.zeros(3))):
-                answer = explore(replace(task, escape=escape), guess, 2 * EFFORT, gain=0.02)
-                yield Proposal(answer.schedule, review_s, "burning to stay clear", aim="hold")
+                answer = explore(replace(task, escape=escape), guess, EFFORT, gain=0.02)
+                yield Proposal(answer.schedule, review_s, _BURNING, aim="hold")
 
     def coast(self, situation: Situation, reason: str) -> Proposal | None:
         """A coast with a continuation, if there is one."""
         review_s = situation.on_grid(situation.time_s + review_window_s(situation))
         return self._continuer.secure(situation, Proposal(Schedule(), review_s, reason, aim="hold"))
+
+
+def is_cornered(situation: Situation) -> bool:
+    """Whether a constraint may be broken before any burn can help."""
+    return not certify(situation, Schedule(), situation.opportunity_s + 1e-3).holds
+
+
+def lasting(situation: Situation, reason: str, hint: Schedule | None = None) -> Proposal | None:
+    """The start of the cheapest way to stay safe for most of an orbit, if one is found.
+
+    The cheapest way to survive the look-ahead time alone can leave the chaser drifting faster, so
+    that each burn calls for a larger one. `hint` is a first guess.
+    """
+    now, scenario = situation.time_s, situation.scenario
+    window_s, dwell = review_window_s(situation), scenario.timing.dwell_time_s
+    span_s = max(_LASTING_ORBITS * scenario.orbit.period_s, situation.lookahead_s + 2 * window_s)
+    task = replace(safety_task(situation, Schedule(), now, now + span_s), haste=1.0)
+    for guess in ((hint or Schedule()).between(now), steer(task, np.zeros(3))):
+        answer = explore(task, guess, EFFORT // 3, gain=1.0, good_enough=np.inf)
+        burns = answer.schedule
+        stops = [now + window_s, *burns.between(now + 1e-3).times_s[:1]]
+        review_s = situation.on_grid(
+            max(min(stops), now + dwell * len(burns.between(now, now + 1e-3)))
+        )
+        near = burns.between(now, review_s + situation.lookahead_s)
+        proposal = Proposal(near, review_s, reason, aim="hold")
+        if answer.feasible and screen(situation, proposal).holds:
+            return proposal
+    return None

@@ -10,7 +10,7 @@ from ..safety.situation import Situation
 from ..scenario.model import Errors
 from .base import Proposal
 from .follow import Follower
-from .hold import HoldLaw
+from .hold import HoldLaw, is_cornered, lasting
 from .planning.transfer import NoTransfer, Transfer, find_transfer
 
 
@@ -44,6 +44,8 @@ class PlannedLaw:
         proposal = self._follow(situation)
         news = situation.forecast.revision != self._revision
         if not self._follower and (now >= self._retry_s or news):
+            if is_cornered(situation):
+                return []
             self._plan(situation)
             proposal = self._follow(situation)
         if not self._follower:
@@ -70,7 +72,8 @@ class PlannedLaw:
             self._revision = situation.forecast.revision
 
     def _holding(self, situation: Situation, reason: str, until_s: float) -> list[Proposal]:
-        coast = self._hold.coast(situation, reason) or next(self._hold.propose(situation))
+        first = lasting if self._problem else self._hold.coast
+        coast = first(situation, reason) or next(self._hold.propose(situation))
         review_s = min(coast.review_s, max(until_s, situation.opportunity_s))
         aim = "abort" if self._problem and situation.scenario.goal.closing_speed_mps else coast.aim
         return [replace(coast, reason=reason, review_s=review_s, problem=self._problem, aim=aim)]

@@ -129,7 +129,11 @@ class Run:
 
 def margin_unit(name: str) -> str:
     """`m` or `mps`."""
-    return "mps" if name in ("speed_limit", "contact_speed") else "m"
+    return (
+        "mps"
+        if name == "speed_limit" or (name.startswith("contact_") and name.endswith("_speed"))
+        else "m"
+    )
 
 
 def read_run(folder: Path | str) -> Run:

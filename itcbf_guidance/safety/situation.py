@@ -65,8 +65,8 @@ class Situation:
         widest = float(self.forecast.radius_m.max(initial=0.0))
         if scenario.constraints.corridor:
             widest = max(widest, scenario.constraints.corridor.range_m)
-        escape = float(norm(self.state[3:])) / authority + math.sqrt(2 * widest / authority)
-        return max(2 * dwell, min(period / 10, 600.0), min(2 * escape, period))
+        escape = 1.5 * float(norm(self.state[3:])) / authority + math.sqrt(2 * widest / authority)
+        return max(2 * dwell, min(period / 10, 600.0), min(escape, period))
 
     def on_grid(self, time_s: float, up: bool = True) -> float:
         """The sample time at or after (or before) `time_s`."""

@@ -22,24 +22,30 @@ _ROUGH_GAP, _GAP = 2e-2, 3e-6
 
 
 def solve_cones(
-    rows: Array, floor: Array, price: Array, cost: Array, cap: Array
+    rows: Array, floor: Array, price: Array, cost: Array, cap: Array, strained: bool = False
 ) -> Iterator[Array]:
     """A rough x, (k, 4), and then the optimal one, for `rows` (m, k, 4) of about unit size.
 
-    The rough one lets a caller see that rows are missing at half the cost.
+    The rough one lets a caller see that rows are missing at half the cost. `strained` says that
+    some rows may not be met, so that their multipliers should start near their prices.
     """
     count, slots = rows.shape[:2]
     flat, stacked = rows.reshape(count, -1), np.ascontiguousarray(rows.transpose(1, 2, 0))
     scale = max(float(floor.max(initial=0.0)), 1e-4)
 
+    multiplier = 3.0 + strained * price.max() / 30
+    product = multiplier * scale
+
     # Primal and dual are stacked, so that one call serves both. The linear variables are the
     # headroom under each cap, the shortfalls and the surpluses. Each pair starts with one product.
     cones = np.zeros((2, slots, 4))
     cones[0, :, 0] = np.minimum(cap / 2, scale)
-    cones[1, :, 0] = scale / cones[0, :, 0]
-    surplus = np.maximum(flat @ cones[0].ravel() - floor, scale / np.minimum(price / 2, 1.0))
-    primal = np.concatenate([cap - cones[0, :, 0], scale / (price - scale / surplus), surplus])
-    linear = np.array([primal, scale / primal])
+    cones[1, :, 0] = product / cones[0, :, 0]
+    surplus = np.maximum(
+        flat @ cones[0].ravel() - floor, product / np.minimum(price / 2, multiplier)
+    )
+    primal = np.concatenate([cap - cones[0, :, 0], product / (price - product / surplus), surplus])
+    linear = np.array([primal, product / primal])
     rough = True
     for _ in range(_MAX_ITERATIONS):
         shortfall, surplus = linear[0, slots:].reshape(2, count)
@@ -73,7 +79,7 @@ def _newton_step(
     slots, count = cones.shape[1], len(flat)
     heads, tails = slice(slots, slots + count), slice(slots + count, None)
     dets = (cones * cones) @ _SIGNS
-    if not dets.min() > 0:
+    if not (dets.min() > 0 and linear.min() > 0):
         return None
     roots = np.sqrt(dets)
     units = cones / roots[..., None]
@@ -94,7 +100,7 @@ def _newton_step(
 
     drag = np.einsum("kij,kj->ki", hessian, dual_residual)
 
-    def direction(cone_aim: Array, linear_aim: Array) -> tuple[Array, Array, float]:
+    def direction(cone_aim: Array, linear_aim: Array) -> tuple[Array, Array, Array]:
         cone_aim = cone_aim - drag
         over = (linear_aim[:slots] + cone_aim[:, 0]) / pivot
         free = (cone_aim - edge * over[:, None]).ravel()
@@ -111,11 +117,12 @@ def _newton_step(
         d_linear[0, :slots] = -d_cones[0, :, 0]
         # det(x + s·dx) is a quadratic in 1/s, whose larger root limits the step.
         half, square = (cones * d_cones) @ _SIGNS / dets, (d_cones * d_cones) @ _SIGNS / dets
-        limit = (np.sqrt(np.maximum(half * half - square, 0.0)) - half).max()
-        return d_cones, d_linear, 1 / max(limit, -(d_linear / linear).min(), 1e-9)
+        limit = (np.sqrt(np.maximum(half * half - square, 0.0)) - half).max(axis=1)
+        limit = np.maximum(limit, -(d_linear / linear).min(axis=1))
+        return d_cones, d_linear, 1 / np.maximum(limit, 1e-9)
 
     d_cones, d_linear, room = direction(-cones[0], -linear[0])
-    target = max(1 - room, 0.03) ** 2 * gap / (slots + linear.shape[1])
+    target = max(1 - room.min(), 0.03) ** 2 * gap / (slots + linear.shape[1])
     # The corrector, in the scaled space where primal and dual are the same point.
     scaled = _scale(point, np.stack([cones[1], d_cones[1]]))
     centre, dual = scaled
@@ -129,10 +136,10 @@ def _newton_step(
     cone_aim -= stretch[:, None] * _scale(point, quotient)
     linear_aim = (target - d_linear[0] * d_linear[1]) / linear[1] - linear[0]
     d_cones, d_linear, room = direction(cone_aim, linear_aim)
-    length = min(1.0, 0.98 * room)
-    if not length > 1e-8:
+    length = np.minimum(1.0, 0.97 * room)
+    if not length.min() > 1e-12:
         return None
-    return cones + length * d_cones, linear + length * d_linear
+    return cones + length[:, None, None] * d_cones, linear + length[:, None] * d_linear
 
 
 def _scale(point: Array, vectors: Array) -> Array:

@@ -78,17 +78,22 @@ class Program:
             chosen[ranked[:count], WANTED] = True
             chosen &= rows.floor > -np.inf
             self.solves += 1
-            for impulses in self._solve(*rows.scaled(chosen)):
+            for impulses in self._solve(chosen):
                 tightness, count = rows.shortfall(impulses) / rows.leeway[:, None], _MORE_ROWS
                 missed = (tightness > (TOLERANCE / 2, 1.0)) & ~chosen
+                # More rows cannot help once the required ones that are there cannot be met.
+                short = tightness[:, REQUIRED] * rows.leeway
+                broken = chosen[:, REQUIRED] & (short > rows.leeway)
+                if rows.price[broken, REQUIRED] @ short[broken] > 2 * norm(impulses).sum():
+                    return impulses
                 if missed.any() and attempt < _MAX_ROUNDS - 1:
                     break
             else:
                 break
         return impulses
 
-    def _solve(self, matrix: Array, floor: Array, price: Array) -> Iterator[Array]:
-        cost, cap = self.cost, self.cap
+    def _solve(self, chosen: Array) -> Iterator[Array]:
+        (matrix, floor, price), cost, cap = self.rows.scaled(chosen), self.cost, self.cap
         if not len(floor):
             matrix, floor, price = np.zeros((1, len(cost), 4)), -np.ones(1), np.ones(1)
         if self.wish is not None:
@@ -99,7 +104,9 @@ class Program:
             matrix = np.vstack([np.pad(matrix, ((0, 0), (0, 1), (0, 0))), ties])
             floor, price = np.append(floor, ties[:, 0, 1:] @ self.wish), np.append(price, [4.0] * 6)
             cost, cap = np.append(cost, 1.0), np.append(cap, 2 * (cap[0] + norm(self.wish)))
-        return (x[: len(self.cost), 1:] for x in solve_cones(matrix, floor, price, cost, cap))
+        strained = bool(chosen[:, REQUIRED].any())
+        for x in solve_cones(matrix, floor, price, cost, cap, strained):
+            yield x[: len(self.cost), 1:]
 
 
 def _spread(indices: Array, most: int) -> Array:

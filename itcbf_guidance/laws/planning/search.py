@@ -37,12 +37,12 @@ def sketch(task: Task) -> Answer:
 def descend(task: Task, guess: Schedule, gain: float = 5e-3) -> Answer:
     """Refine `guess` until it is feasible and a step gains less than `gain` of its cost."""
     situation, slots = task.situation, task.slots
-    largest = _largest_burn_mps(task)
+    now, smallest, largest = situation.time_s, smallest_burn_mps(situation), _largest_burn_mps(task)
     impulses, extra_s = slots.gather(guess), np.zeros(0)
     options: dict[str, Sequence[Any]] = {}
     best = Answer(Schedule(), False, np.inf, options, 0)
     novelty = 1.05 if situation.scenario.errors.impulse_mps else 1.004
-    least, fuel, stalls, solves = np.inf, 0.0, 0, 0
+    least, unmet, fuel, stalls, solves = np.inf, np.inf, 0.0, 0, 0
     for steps in range(_MAX_STEPS + 1):
         try:
             model = Linearisation(
@@ -75,11 +75,19 @@ def descend(task: Task, guess: Schedule, gain: float = 5e-3) -> Answer:
         weights = np.where(sizes > 0, 1.0, novelty) * (
             1.0 if task.wish_mps is None else _FUEL_WEIGHT
         )
-        program = Program(rows, weights, largest * slots.capacity, task.wish_mps)
-        impulses = program.solve(impulses, smallest_burn_mps(situation))
+        weights *= 1 + task.haste * (slots.times_s - now) / (task.end_s - now)
+        cap = max(task.authority * largest, min(1.01 * smallest, largest)) * slots.capacity
+        if task.wish_mps is not None:
+            cap[0] = largest
+        program = Program(rows, weights, cap, task.wish_mps)
+        impulses = program.solve(impulses, smallest)
         solves += program.solves
-        crowded = norm(impulses) > largest
-        if crowded.any():
+        # A convex program that cannot be met may be a poor model of the task, but seldom for long.
+        shortfall = 0.0 if rows.met_by(impulses) else rows.penalty(impulses)
+        if shortfall > 0.6 * unmet and not model.options:
+            break
+        unmet, crowded = shortfall or np.inf, norm(impulses) > largest
+        if crowded.any() and not shortfall:
             schedule, slots = slots.schedule(impulses), slots.opened(crowded)
             if slots.kept.sum() > MAX_SLOTS:
                 break

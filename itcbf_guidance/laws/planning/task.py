@@ -22,6 +22,8 @@ class Task:
     unconstrained: ignore the barriers, to find a first guess.
     escape: violations cannot be avoided, so trade their depth against fuel.
     origin: the state for which the first guess was planned, if not the present one.
+    authority: the part of the largest impulse that may be used, a wished-for burn aside.
+    haste: how much dearer fuel is at the end of the task than now.
     """
 
     situation: Situation
@@ -34,6 +36,8 @@ class Task:
     unconstrained: bool = False
     escape: bool = False
     origin: Array | None = None
+    authority: float = 1.0
+    haste: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
