@@ -7,6 +7,7 @@ import numpy as np
 
 from ..orbit.arrays import norm
 from ..safety.situation import Situation
+from ..safety.spread import PIECE_RAD
 from ..safety.tube import Tube
 from ..safety.values import Schedule
 from .base import Proposal
@@ -56,9 +57,8 @@ class Follower:
         self._revision = situation.forecast.revision
         burns, end_s = transfer.schedule, transfer.arrival.time_s
         self._expected = situation.fly(burns, end_s + situation.scenario.timing.sample_period_s)
-        times = np.union1d(np.linspace(situation.time_s, end_s, _PATH_POINTS), burns.times_s)
-        done = np.searchsorted(self._expected.burn_times_s, times)
-        self._path_m = self._expected.states(times, situation.reference.frames(times), done)[:, :3]
+        times = np.linspace(situation.time_s, end_s, _PATH_POINTS)
+        self._path_m = self._expected.nodes(times).states[:, :3]
 
     def _revise(self, situation: Situation, later_s: Sequence[float]) -> bool:
         arrival_s, first_s = self.transfer.arrival.time_s, situation.opportunity_s
@@ -140,7 +140,12 @@ def contact_time_s(situation: Situation, arrival: Arrival, burns: Schedule) -> f
     """When the hindmost possible chaser will be through the port, which the proof must reach."""
     now = situation.time_s
     time_s = max(arrival.time_s, now)
-    tube = Tube(situation, burns, situation.fly(burns, time_s), np.array([now, time_s + 1e-3]))
+    tube = Tube(
+        situation,
+        burns,
+        situation.fly(burns, time_s),
+        situation.reference.grid(now, time_s + 1e-3, PIECE_RAD),
+    )
     speed = float(norm(arrival.state[3:]))
     short_m = (arrival.state[:3] - tube.positions[-1]) @ arrival.state[3:] / speed
     closing_mps = max(tube.velocities[-1] @ arrival.state[3:] / speed, speed / 2)

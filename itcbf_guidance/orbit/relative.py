@@ -5,6 +5,8 @@ dc/dt = M(t)⁻¹·(0, g). That integral equation is solved by Picard iteration 
 for all times at once.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .arrays import Array, apply, norm
@@ -13,6 +15,23 @@ from .reference import Frames, Reference
 
 _STEP_RAD = 0.06
 _MAX_ITERATIONS = 40
+
+
+class Nodes(NamedTuple):
+    """A trajectory at some times. A burn has two nodes at its time, before it and after."""
+
+    times_s: Array
+    frames: Frames
+    burns_done: Array
+    states: Array
+
+    def followed_by(self, later: "Nodes") -> "Nodes":
+        return Nodes(
+            np.concatenate([self.times_s, later.times_s]),
+            Frames(np.concatenate([self.frames.table, later.frames.table])),
+            np.concatenate([self.burns_done, later.burns_done]),
+            np.concatenate([self.states, later.states]),
+        )
 
 
 class Trajectory:
@@ -30,15 +49,13 @@ class Trajectory:
         impulses_mps: Array,
         end_s: float,
     ) -> None:
-        self.reference, self.start_s, self.burn_times_s = reference, start_s, burn_times_s
+        self.reference, self.burn_times_s = reference, burn_times_s
         end_s = max(end_s, start_s + 1e-3, *burn_times_s[-1:])
         knots = np.union1d(reference.grid(start_s, end_s, _STEP_RAD), burn_times_s)
         times = np.empty(2 * len(knots) - 1)
         times[::2], times[1::2] = knots, (knots[:-1] + knots[1:]) / 2
         frames = reference.frames(times)
-        self.start_frame = frames[0]
-        self.burn_frames = frames[np.searchsorted(times, burn_times_s)]
-        steps = apply(self.burn_frames.inverse[:, :, 3:], impulses_mps)
+        steps = apply(frames.inverse[np.searchsorted(times, burn_times_s), :, 3:], impulses_mps)
         self._constants = np.cumsum(np.vstack([frames.inverse[0] @ state, steps]), axis=0)
         self._knots = knots
         self._settle(frames, self._constants[np.searchsorted(burn_times_s, times)])
@@ -47,6 +64,16 @@ class Trajectory:
         """Hill states at `times_s`, each after its count of burns."""
         creep = hermite(self._knots, self._creep, self._creep_rate, times_s)
         return apply(frames.basis, self._constants[burns_done] + creep)
+
+    def nodes(self, times_s: Array) -> Nodes:
+        """The motion at increasing `times_s`, and at every burn after the first of them."""
+        burns = self.burn_times_s
+        inside = burns[(burns > times_s[0]) & (burns <= times_s[-1])]
+        times = np.sort(np.concatenate([np.union1d(times_s, inside), inside]))
+        done = np.searchsorted(burns, times, "right")
+        done[:-1] -= times[:-1] == times[1:]
+        frames = self.reference.frames(times)
+        return Nodes(times, frames, done, self.states(times, frames, done))
 
     def state(self, time_s: float) -> Array:
         """The Hill state at one time, before any burn at that time."""
@@ -75,3 +102,19 @@ class Trajectory:
         self._creep, self._creep_rate = creep[::2], rate[::2]
         #: The largest nonlinear acceleration met; the error of the method is a small part of it.
         self.nonlinear_mps2 = float(norm(pull).max())
+
+
+def bent_constants(reference: Reference, nodes: Nodes) -> Array:
+    """Matrices Ψ (n, 6, 6) such that small departures from the path evolve as M(t)·Ψ(t)·c.
+
+    The chaser's gravity gradient less the target's acts as half a kick at each end of each step.
+    """
+    frames, axes = nodes.frames, nodes.frames.axes
+    inertial = frames.target[:, :3] + apply(axes.swapaxes(1, 2), nodes.states[:, :3])
+    excess = axes @ reference.gravity.gradient(inertial) @ axes.swapaxes(1, 2) - frames.gradient
+    kicks = frames.inverse[:, :, 3:] @ excess @ frames.basis[:, :3]
+    half, eye = np.diff(nodes.times_s)[:, None, None] / 2, np.eye(6)
+    products = np.concatenate([eye[None], (eye + half * kicks[1:]) @ (eye + half * kicks[:-1])])
+    for doubling in range(len(products).bit_length()):
+        products[2**doubling :] = products[2**doubling :] @ products[: -(2**doubling)]
+    return products

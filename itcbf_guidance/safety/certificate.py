@@ -13,7 +13,8 @@ from ..orbit.relative import Trajectory
 from .barriers import barriers_for
 from .barriers.base import Barrier, Bounds
 from .situation import Situation
-from .tube import PIECE_RAD, Tube, split
+from .spread import PIECE_RAD
+from .tube import Tube, split
 from .values import Schedule
 
 _MAX_SUBDIVISIONS = 7

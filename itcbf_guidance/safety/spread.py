@@ -8,17 +8,21 @@ direction or in all. docs/guarantees.md derives the allowances.
 import numpy as np
 
 from ..orbit.arrays import Array, gain, norm
-from ..orbit.reference import Frames
-from ..orbit.relative import Trajectory
+from ..orbit.relative import Nodes, Trajectory, bent_constants
 from ..scenario.model import Scenario
 from .situation import Situation
 from .values import BurnTiming, Schedule
 
-_SLICE_RAD = 0.3
+#: The longest piece of a path, and the longest slice of acceleration, as angles of the orbit.
+PIECE_RAD, _SLICE_RAD = 0.05, 0.25
+#: Far and long enough, errors are carried by the chaser's own gravity gradient and not by the
+#: target's. This part of the difference is still allowed for, as that method's error.
+_BEND_BEYOND, _BEND_ERROR = 0.05, 0.02
 #: Two nodes, or two slices, bound what lies between them to within this factor.
 _BETWEEN = 1.05
 #: The flow's own error, as a part of the nonlinear acceleration.
 _METHOD_ERROR = 1e-4
+_MAX_GUESSES, _HOPELESS_M = 30, 1e6
 
 
 def impulse_errors(
@@ -39,45 +43,53 @@ class Spread:
     """
 
     def __init__(
-        self,
-        situation: Situation,
-        trajectory: Trajectory,
-        burns: Schedule,
-        times_s: Array,
-        frames: Frames,
-        burns_done: Array,
-        range_m: Array,
+        self, situation: Situation, trajectory: Trajectory, burns: Schedule, path: Nodes
     ) -> None:
-        estimate, gravity = situation.estimate, situation.reference.gravity
-        slices = situation.reference.grid(estimate.time_s, times_s[-1], _SLICE_RAD)
-        lowest = max(float(frames.radius_m.min() - range_m.max()), frames.radius_m.min() / 2)
-        sizes = norm(burns.impulses_mps)
-        kicks, shifts = impulse_errors(situation.scenario, situation.burn_timing, sizes, lowest)
-        start, at_burns = trajectory.start_frame.inverse, trajectory.burn_frames
-        columns = [start[None, :, :3], start[None, :, 3:], at_burns.inverse[:, :, 3:]]
-        active = (np.arange(len(burns)) < burns_done[:, None]).astype(float)
-        floor = 1e-6 + 1e-9 * range_m[0]
-        radii = [
-            np.full((len(times_s), 1), estimate.position_error_m + floor),
-            np.full((len(times_s), 1), estimate.velocity_error_mps + floor * frames.rate[0]),
-            active * kicks,
-        ]
-        if shifts.any():
-            columns.append(_inertial_shift(at_burns))
-            radii.append(active * shifts)
-        columns.append(situation.reference.frames(slices).inverse[:, :, 3:])
-        sources = np.concatenate(columns).transpose(1, 2, 0).reshape(6, -1)
-        rows = frames.basis.transpose(1, 0, 2).reshape(-1, 6)
-        self._blocks = (rows @ sources).reshape(6, len(times_s), 3, -1).transpose(0, 2, 1, 3)
-        self._radii = np.hstack([*radii, np.zeros((len(times_s), len(slices)))])
+        estimate, reference = situation.estimate, situation.reference
+        # Errors grow from the estimate's time on, even where only a later part is of interest.
+        nodes = path
+        if path.times_s[0] > estimate.time_s:
+            grid = reference.grid(estimate.time_s, path.times_s[0], PIECE_RAD)
+            nodes = trajectory.nodes(grid).followed_by(path)
+        times, frames, range_m = nodes.times_s, nodes.frames, norm(nodes.states[:, :3])
+        lowest = np.maximum(frames.radius_m - range_m, frames.radius_m / 2)
+        curvature = _BETWEEN * reference.gravity.curvature_bound(lowest)
+        slices = np.searchsorted(times, reference.grid(times[0], times[-1], _SLICE_RAD))
+        slices, at_burns = np.unique(slices), np.searchsorted(times, trajectory.burn_times_s)
+        at_burns = np.minimum(at_burns, len(times) - 1)
+        dated = np.concatenate([[0], at_burns, slices])
+        basis, inverse, offset_m = frames.basis, frames.inverse[dated], _BETWEEN * range_m
+        if (curvature * range_m).max() * (times[-1] - times[0]) ** 2 > _BEND_BEYOND:
+            bend = bent_constants(reference, nodes)
+            basis, inverse = basis @ bend, np.linalg.solve(bend[dated], inverse)
+            offset_m = _BEND_ERROR * range_m
 
-        base = situation.scenario.errors.acceleration_mps2
-        base += _METHOD_ERROR * trajectory.nonlinear_mps2
-        curvature = _BETWEEN * gravity.curvature_bound(
-            np.maximum(frames.radius_m - range_m, lowest)
+        sizes, count = norm(burns.impulses_mps), len(burns)
+        kicks, shifts = impulse_errors(
+            situation.scenario, situation.burn_timing, sizes, lowest.min()
         )
-        self._close(times_s, slices, base, curvature, _BETWEEN * range_m)
-        self.acceleration_mps2 = base
+        active = (np.arange(count) < nodes.burns_done[:, None]).astype(float)
+        floor = 1e-6 + 1e-9 * range_m[0]
+        first = (
+            estimate.position_error_m + floor,
+            estimate.velocity_error_mps + floor * frames.rate[0],
+        )
+        columns = [inverse[:1, :, :3], inverse[: count + 1, :, 3:]]
+        radii = [np.tile(first, (len(times), 1)), active * kicks]
+        if shifts.any():
+            columns.append(inverse[1 : count + 1] @ _inertial_shift(frames.rate[at_burns]))
+            radii.append(active * shifts)
+        sources = np.concatenate([*columns, inverse[count + 1 :, :, 3:]]).transpose(1, 2, 0)
+        blocks = basis.transpose(1, 0, 2).reshape(-1, 6) @ sources.reshape(6, -1)
+        self._blocks = blocks.reshape(6, len(times), 3, -1).transpose(0, 2, 1, 3)
+        self._radii = np.hstack([*radii, np.zeros((len(times), len(slices)))])
+
+        self.acceleration_mps2 = situation.scenario.errors.acceleration_mps2
+        self.acceleration_mps2 += _METHOD_ERROR * trajectory.nonlinear_mps2
+        error, fresh = self._close(times, times[slices], curvature, offset_m)
+        kept = slice(len(times) - len(path.times_s), None)
+        self._blocks, self._radii = self._blocks[:, :, kept], self._radii[kept]
+        self.position_m, self._fresh_mps = error[kept], fresh[kept]
         self.velocity_mps = (gain(self._blocks[3:]) * self._radii).sum(axis=1) + self._fresh_mps
 
     def support(self, nodes: Array, normals: Array) -> Array:
@@ -89,12 +101,13 @@ class Spread:
         return np.where(np.isfinite(self.position_m[nodes]), linear, np.inf)
 
     def _close(
-        self, times: Array, slices: Array, base: float, curvature: Array, range_m: Array
-    ) -> None:
+        self, times: Array, slices: Array, curvature: Array, offset_m: Array
+    ) -> tuple[Array, Array]:
         """Set the acceleration's radii, which feed back on the position's error e.
 
-        Off the nominal path, gravity differs from its linear part by at most L·(range + e)·e. A
-        guess of e that yields a smaller e is a bound.
+        Off the nominal path, gravity differs from its linear part by at most L·(offset + e)·e. A
+        guess of e that yields a smaller e is a bound. Returns e, and the velocity error that has
+        had no time yet to move the chaser.
         """
         steps = np.diff(slices)
         covered = np.clip(times[:, None] - slices[:-1], 0.0, steps) / 2
@@ -104,23 +117,22 @@ class Spread:
         neighbours = np.concatenate([np.append(0, owner[:-1]), owner, owner[1:], owner[-1:]])
         gains, share = gain(self._blocks[:3]), self._radii[:, -len(slices) :]
         guess = np.zeros(len(times))
-        for _ in range(12):
+        for _ in range(_MAX_GUESSES):
             feedback = np.zeros(len(steps))
-            np.maximum.at(feedback, neighbours, np.tile(curvature * (range_m + guess) * guess, 3))
-            pull = _BETWEEN * (base + feedback) * covered
+            np.maximum.at(feedback, neighbours, np.tile(curvature * (offset_m + guess) * guess, 3))
+            pull = _BETWEEN * (self.acceleration_mps2 + feedback) * covered
             share[:, :-1], share[:, -1] = pull, 0.0
             share[:, 1:] += pull * finished
             error = (gains * self._radii).sum(axis=1)
             closed = np.logical_and.accumulate(_BETWEEN * error <= guess)
-            if closed[-1]:
+            if closed[-1] or not error[np.argmin(closed)] < _HOPELESS_M:
                 break
-            guess = np.minimum(1.3 * error, 1e9)
-        self.position_m = np.where(closed, error, np.inf)
-        self._fresh_mps = (pull * ~finished).sum(axis=1)
+            guess = np.minimum(1.3 * error, _HOPELESS_M)
+        return np.where(closed, error, np.inf), (pull * ~finished).sum(axis=1)
 
 
-def _inertial_shift(frames: Frames) -> Array:
-    """The change of the flow's constants by a displacement at the same inertial velocity."""
-    hill = np.tile(np.eye(6, 3), (len(frames.rate), 1, 1))
-    hill[:, 3, 1], hill[:, 4, 0] = frames.rate, -frames.rate
-    return frames.inverse @ hill
+def _inertial_shift(rates: Array) -> Array:
+    """The change of a Hill state by a displacement at the same inertial velocity."""
+    hill = np.tile(np.eye(6, 3), (len(rates), 1, 1))
+    hill[:, 3, 1], hill[:, 4, 0] = rates, -rates
+    return hill

@@ -10,9 +10,7 @@ from .situation import Situation
 from .spread import Spread
 from .values import TIME_TOLERANCE_S, Schedule
 
-#: The longest piece, as an angle of the orbit.
-PIECE_RAD = 0.05
-#: Over such a piece, a bound taken from its two ends holds between them to within this factor.
+#: Over a piece, a bound taken from its two ends holds between them to within this factor.
 PIECE_GROWTH = 1.12
 
 
@@ -48,25 +46,16 @@ class Tube:
         exact: bool = False,
     ) -> None:
         self.situation, self.burns = situation, situation.pending + schedule
-        burn_times = trajectory.burn_times_s
-        inside = (burn_times > times_s[0]) & (burn_times <= times_s[-1])
-        times = np.sort(
-            np.concatenate([np.union1d(times_s, burn_times[inside]), burn_times[inside]])
-        )
-        self.times_s, self.steps_s = times, np.diff(times)
-        self.burns_done = np.searchsorted(burn_times, times, "right")
-        self.burns_done[:-1] -= self.steps_s == 0
-        self.frames = situation.reference.frames(times)
-        self.states = trajectory.states(times, self.frames, self.burns_done)
+        nodes = trajectory.nodes(times_s)
+        self.times_s, self.frames, self.burns_done, self.states = nodes
+        self.steps_s = np.diff(self.times_s)
         self.positions, self.velocities = self.states[:, :3], self.states[:, 3:]
         self.range_m = norm(self.positions)
         self._spread = None
-        self.position_error_m = self.velocity_error_mps = np.zeros(len(times))
+        self.position_error_m = self.velocity_error_mps = np.zeros(len(self.times_s))
         self.push_mps2 = 0.0
         if not exact:
-            self._spread = spread = Spread(
-                situation, trajectory, self.burns, times, self.frames, self.burns_done, self.range_m
-            )
+            self._spread = spread = Spread(situation, trajectory, self.burns, nodes)
             self.position_error_m, self.velocity_error_mps = spread.position_m, spread.velocity_mps
             self.push_mps2 = spread.acceleration_mps2
 

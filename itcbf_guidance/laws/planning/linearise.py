@@ -10,10 +10,20 @@ from ...orbit.arrays import Array, apply, dot, norm
 from ...safety.barriers import barriers_for
 from ...safety.barriers.base import Barrier, Cuts, Intent
 from ...safety.certificate import arcs
-from ...safety.tube import PIECE_RAD, Tube, split
+from ...safety.situation import Situation
+from ...safety.spread import PIECE_RAD
+from ...safety.tube import Tube, split
 from ...safety.values import Estimate, Schedule
+from ...scenario.model import Errors
 from .arrival import Arrival
-from .room import arrival_doubt, closed_loop_room, correction_lag_s, open_loop_room
+from .room import (
+    arrival_doubt,
+    closed_loop_room,
+    correction_lag_s,
+    drift_room,
+    foreseen,
+    open_loop_room,
+)
 from .rows import Rows
 from .task import Task
 
@@ -42,13 +52,19 @@ class Linearisation:
         self.options: dict[str, Sequence[Any]] = {}
         arrival = task.arrival
         age_s = correction_lag_s(situation) if arrival else np.inf
-        self._intent = Intent(task.route, arrival.time_s if arrival else None, age_s)
+        # Under errors, the gate's continuation may be the drift itself, for the look-ahead time.
+        doubtful = arrival is not None and situation.scenario.errors != Errors()
+        extra_drift_s = 1.4 * situation.lookahead_s * doubtful
+        self._intent = Intent(task.route, arrival.time_s if arrival else None, age_s, extra_drift_s)
         self._kicks = situation.reference.frames(self._slots_s).inverse[:, :, 3:]
         barriers = [] if task.unconstrained else barriers_for(situation)
         schedule = task.fixed + task.slots.schedule(impulses)
         marks = np.append(self._slots_s, [arrival.time_s] if arrival else [])
+        grid = situation.reference.grid(situation.time_s, task.end_s, PIECE_RAD)
         flown = [barrier for barrier in barriers if not barrier.drift_horizon_s]
-        tube, cuts = self._cut(schedule, situation.time_s, task.end_s, marks, flown)
+        tube, cuts = self._cut(
+            self._about, schedule, np.append(grid, marks), flown, arrival is not None
+        )
         done = np.searchsorted(self._slots_s, tube.times_s, "right")
         done[:-1] = np.where(
             tube.steps_s == 0, np.searchsorted(self._slots_s, tube.times_s[:-1]), done[:-1]
@@ -61,11 +77,15 @@ class Linearisation:
         self.rows = Rows.joined(parts, len(self._slots_s))
 
     def _cut(
-        self, burns: Schedule, start_s: float, end_s: float, marks: Array, barriers: list[Barrier]
+        self,
+        situation: Situation,
+        burns: Schedule,
+        grid: Array,
+        barriers: list[Barrier],
+        exact: bool,
     ) -> tuple[Tube, list[Cuts]]:
-        situation, exact = self._about, self._task.arrival is not None
+        start_s, end_s = grid.min(), grid.max()
         trajectory = situation.fly(burns, end_s)
-        grid = np.append(situation.reference.grid(start_s, end_s, PIECE_RAD), marks)
         for _ in range(6):
             extra = self.extra_s[(self.extra_s > start_s) & (self.extra_s < end_s)]
             tube = Tube(situation, burns, trajectory, np.union1d(grid, extra), exact)
@@ -92,7 +112,9 @@ class Linearisation:
         )
         return effects.reshape(len(nodes), -1, 3), unforced
 
-    def _safety_rows(self, tube: Tube, cut: Cuts, flown: Array, counted: Array) -> Rows:
+    def _safety_rows(
+        self, tube: Tube, cut: Cuts, flown: Array, counted: Array, drifting: bool = False
+    ) -> Rows:
         """A row for each cut, with the room that it needs and the room that it wants.
 
         `flown` slots were fired on the way to each node, and the row counts `counted` of them.
@@ -102,7 +124,9 @@ class Linearisation:
         effects, unforced = self._effects(tube, nodes, normals, flown)
         effects *= (np.arange(len(self._slots_s)) < counted[:, None])[..., None]
         sizes, dwell = norm(effects), situation.scenario.timing.dwell_time_s
-        if task.arrival:
+        if task.arrival and drifting:
+            needed, wanted = drift_room(situation, tube, cut, sizes, self._slots_s[: counted[0]])
+        elif task.arrival:
             needed, wanted = closed_loop_room(
                 situation, task.arrival, tube, cut, sizes, self._slots_s
             )
@@ -129,14 +153,20 @@ class Linearisation:
     def _drift_rows(self, schedule: Schedule, barriers: list[Barrier]) -> Iterator[Rows]:
         """Rows for the drift after each slot, from the drift after the guess's last burn."""
         task, horizon = self._task, max(barrier.drift_horizon_s for barrier in barriers)
+        exact = task.arrival is not None and task.situation.scenario.errors == Errors()
         for burns, end_s in arcs(task.situation, schedule, task.end_s):
             first = int(np.searchsorted(self._slots_s, max([-np.inf, *burns.times_s]), "right"))
             last = int(np.searchsorted(self._slots_s, end_s))
-            tube, cuts = self._cut(burns, end_s, end_s + horizon, np.zeros(0), barriers)
+            about, span_s = self._about, horizon
+            if task.arrival and not exact:
+                about, burns = foreseen(about, burns, end_s), Schedule()
+                span_s += self._intent.extra_drift_s
+            grid = about.reference.grid(end_s, end_s + span_s, PIECE_RAD)
+            tube, cuts = self._cut(about, burns, grid, barriers, exact)
             for cut in cuts:
                 flown = np.full(len(cut.nodes), first)
                 for count in np.unique(np.linspace(first, max(first, last), 8).round()):
-                    yield self._safety_rows(tube, cut, flown, np.full(len(flown), count))
+                    yield self._safety_rows(tube, cut, flown, np.full(len(flown), int(count)), True)
 
     def _arrival_rows(self, tube: Tube, arrival: Arrival) -> list[Rows]:
         count = len(arrival.widths)

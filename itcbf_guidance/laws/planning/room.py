@@ -3,6 +3,7 @@
 These are forecasts of what the estimator will know. They shape the plan and prove nothing.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from ...orbit.arrays import Array, norm
 from ...safety.barriers.base import Cuts
 from ...safety.situation import Situation
 from ...safety.tube import Tube
+from ...safety.values import Estimate, Schedule
 from .arrival import Arrival
 
 _SPARE = 1.4
@@ -28,14 +30,20 @@ def correction_lag_s(situation: Situation) -> float:
     return 2 * situation.scenario.timing.dwell_time_s
 
 
-def expected_errors(situation: Situation, range_m: Array | float) -> tuple[Array, Array]:
-    """The position and velocity errors that the gate will have to allow for, at each range."""
+def expected_errors(
+    situation: Situation, range_m: Array | float, lag_s: float | None = None
+) -> tuple[Array, Array]:
+    """The position and velocity errors that the gate will have to allow for, at each range.
+
+    They have grown for `lag_s` since the last fix: by default, the time to correct them.
+    """
     errors, lag = situation.scenario.errors, correction_lag_s(situation)
     position = 1.3 * (errors.position_m + errors.position_fraction * np.asarray(range_m))
     direct = 1.3 * (errors.velocity_mps + errors.velocity_per_s * np.asarray(range_m))
     baseline = min(situation.scenario.orbit.period_s / 20, 2 * lag)
     differenced = 2 * position / baseline + errors.acceleration_mps2 * baseline
     velocity = np.minimum(direct, differenced) + errors.impulse_mps
+    lag = lag if lag_s is None else lag_s
     push = errors.acceleration_mps2 * lag
     return position + (velocity + push / 2) * lag, velocity + push
 
@@ -72,6 +80,38 @@ def closed_loop_room(
     )
     needed = Room(known, 1.1 * errors.impulse_fraction * effects * due[:, None])
     return needed, Room(np.maximum(wanted.fixed, known), wanted.per_mps)
+
+
+def foreseen(situation: Situation, burns: Schedule, end_s: float) -> Situation:
+    """What guidance expects to know when it last reviews the coast after `burns`, to `end_s`."""
+    start_s = max([situation.time_s, end_s - situation.lookahead_s / 2, *burns.times_s])
+    state = situation.fly(burns, start_s).nodes(np.array([start_s])).states[0]
+    position, velocity = expected_errors(situation, float(norm(state[:3])), lag_s=0.0)
+    if start_s == situation.time_s:
+        position = np.maximum(position, situation.estimate.position_error_m)
+        velocity = np.maximum(
+            velocity, situation.estimate.velocity_error_mps + situation.scenario.errors.impulse_mps
+        )
+    estimate = Estimate(start_s, state, float(position), float(velocity))
+    return replace(situation, time_s=start_s, estimate=estimate, pending=Schedule())
+
+
+def drift_room(
+    situation: Situation, tube: Tube, cut: Cuts, effects: Array, fired_s: Array
+) -> tuple[Room, Room]:
+    """The same on a drift with dead thrusters, after the slots `fired_s`, from a foreseen tube.
+
+    Nothing corrects the last burn's error, but the burns before it will have been measured.
+    """
+    weights = np.zeros(effects.shape[1])
+    if len(fired_s):
+        lag = correction_lag_s(situation)
+        weights[: len(fired_s)] = 0.3 * (lag / np.maximum(fired_s[-1] - fired_s, lag)) ** 2
+        weights[len(fired_s) - 1] = 1.0
+    fixed = tube.support(cut.nodes, cut.normals)
+    per_mps = situation.scenario.errors.impulse_fraction * effects * weights
+    due = 1.05 * (len(fired_s) == 1 and fired_s[0] == situation.time_s)
+    return Room(due * fixed, due * per_mps), Room(_SPARE * fixed, _SPARE * per_mps)
 
 
 def open_loop_room(

@@ -28,11 +28,15 @@ class Bounds:
 
 @dataclass(frozen=True)
 class Intent:
-    """What a planner is after: its route, when it arrives, and how stale its tracks will get."""
+    """What a planner is after: its route, when it arrives, and how stale its tracks will get.
+
+    `extra_drift_s` lengthens every horizon of passive safety.
+    """
 
     route: Route = field(default_factory=dict)
     arrival_s: float | None = None
     track_age_s: float = np.inf
+    extra_drift_s: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -62,12 +62,14 @@ class KeepOutSpheres(Barrier):
         near = np.flatnonzero(self._box_gaps(tube) < reach)
         if not len(near):
             return []
-        seen, radius = self._passes(tube, near), forecast.radius_m[near, None]
+        seen, radius = self._passes(tube, near, intent.extra_drift_s), forecast.radius_m[near, None]
         error = seen.error_m
         if np.isfinite(intent.track_age_s):
             # Fresh tracks will keep coming, so the error of today's will not be left to grow.
-            aged = forecast.velocity_error_mps[near] * intent.track_age_s
-            error = np.minimum(error, (3 * forecast.position_error_m[near] + 2 * aged)[:, None])
+            ages = np.full(len(tube.steps_s), 2 * intent.track_age_s)
+            ages += (tube.times_s[1:] - tube.times_s[0]) * bool(self.drift_horizon_s)
+            aged = forecast.predict(forecast.start_s + ages, near)[1].T
+            error = np.minimum(error, aged + 2 * forecast.position_error_m[near, None])
         blur = error + np.maximum(tube.position_error_m[:-1], tube.position_error_m[1:])
         close = (seen.gap_m - seen.sag_m - blur < reach[near, None]) & (tube.steps_s > 0)
         coarse = (seen.gap_m - seen.sag_m - blur < radius) & (seen.sag_m > 0.01 * radius + blur / 5)
@@ -101,7 +103,7 @@ class KeepOutSpheres(Barrier):
         gaps = self._forecast.gaps(tube.times_s[0], tube.times_s[-1], low, high)
         return np.where(self._horizons_s > 0, gaps, np.inf)
 
-    def _passes(self, tube: Tube, which: Array) -> _Passes:
+    def _passes(self, tube: Tube, which: Array, extra_s: float = 0.0) -> _Passes:
         forecast = self._forecast
         predicted = forecast.predict(tube.times_s, which)
         states, error, speed_error = (values.swapaxes(0, 1) for values in predicted)
@@ -116,6 +118,6 @@ class KeepOutSpheres(Barrier):
         free = tube.acceleration(reach, distance, larger(speed))
         sag = tube.sag(np.where(forecast.pinned[which, None], tube.own_acceleration_mps2, free))
         nearest = nearest_on_chords(offsets)
-        expired = tube.times_s[:-1] >= tube.times_s[0] + self._horizons_s[which, None]
+        expired = tube.times_s[:-1] >= tube.times_s[0] + self._horizons_s[which, None] + extra_s
         gap = np.where(expired, np.inf, norm(nearest) - forecast.radius_m[which, None])
         return _Passes(states[..., :3], offsets, nearest, gap, sag, larger(error))
