@@ -1,6 +1,6 @@
 """Fly one campaign three times: on one worker, on two, and on two with one killed midway.
 
-    python benchmarks/campaign_scaling.py [SCENARIO] [--runs N]
+    python -m benchmarks.campaign_scaling [SCENARIO] [--runs N]
 
 Prints the two-worker throughput as a ratio to one worker's, each timed as a whole process. The
 exit status is 1 if any run's result differs between the three. Linux only.

@@ -15,9 +15,6 @@ from typing import TypeVar
 
 from tqdm import tqdm
 
-os.environ.setdefault("OMP_NUM_THREADS", "1")
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-
 from itcbf_guidance import Run, Scenario, simulate
 
 Item, Result = TypeVar("Item"), TypeVar("Result")

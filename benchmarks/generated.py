@@ -1,6 +1,6 @@
 """Fly generated scenarios with the planned law, and explain each that does not arrive.
 
-    python benchmarks/generated.py [--errors] [--count 300] [--first 0] [--save FOLDER]
+    python -m benchmarks.generated [--errors] [--count 300] [--first 0] [--save FOLDER]
 
 Exits 1 on any violation or audit fault, or, without --errors, if fewer than 98% arrive.
 """
@@ -11,10 +11,10 @@ import json
 import sys
 from pathlib import Path
 
-import flights
-from generator import generate
-
 from itcbf_guidance.scenario import scenario_to_dict
+
+from . import flights
+from .generator import generate
 
 
 def fly(args: argparse.Namespace, seed: int) -> tuple[str, bool, int]:

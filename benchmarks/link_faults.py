@@ -1,6 +1,6 @@
 """Send burns to `itcbf emulator` over a bad cable, and judge them by the emulator's own log.
 
-    python benchmarks/link_faults.py [--commands 1000] [--chance 0.1] [--kills 0]
+    python -m benchmarks.link_faults [--commands 1000] [--chance 0.1] [--kills 0]
 
 Each packet, in each direction, is dropped, doubled, corrupted and delayed, each with the given
 chance. After every burn the driver is also offered that burn again, and one inside its dwell.

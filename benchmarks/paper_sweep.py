@@ -1,6 +1,6 @@
 """Fly the paper's scenario at each of the authors' dwell times, and audit every run.
 
-    python benchmarks/paper_sweep.py [--shared FOLDER] [--dwell S ...]
+    python -m benchmarks.paper_sweep [--shared FOLDER] [--dwell S ...]
 
 FOLDER holds audit.py and published/runs.csv. Prints fuel and arrival for the authors, for our
 paper law under each kind of bounds, and for our planned law. Exits 1 if the audit finds a fault,
@@ -17,12 +17,13 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
-from published_decisions import PUBLISHED
 from tqdm import tqdm
 
 from itcbf_guidance.orbit.arrays import norm
 from itcbf_guidance.scenario import load_scenario, scenario_to_dict
 from itcbf_guidance.sim.loop import simulate
+
+from .published_decisions import PUBLISHED
 
 NEAR_M = 123.0
 PUBLISHED_BOUNDS = "Paper law, `published`"

@@ -1,6 +1,6 @@
 """Compare the paper's law, under `published` bounds, with the authors' runs decision by decision.
 
-    python benchmarks/published_decisions.py [FOLDER]
+    python -m benchmarks.published_decisions [FOLDER]
 
 FOLDER holds the authors' decisions_*.csv. Exits 1 unless every coast-or-burn decision agrees and
 90% of burns are within 2% + 1 cm/s of theirs, or are feasible and cost less.

@@ -34,7 +34,7 @@ def _coast(law: PaperLaw, encounter: Encounter) -> tuple[Conditions, Flight]:
     return conditions, Flight(encounter, NO_IMPULSE, everything, conditions.times_s)
 
 
-def _integrate(mu: float, state: Array, times_s: Array) -> Array:
+def integrate(mu: float, state: Array, times_s: Array) -> Array:
     def rates(_: float, state: Array) -> Array:
         position = state[:3]
         return np.concatenate([state[3:], position * (-mu / (position @ position) ** 1.5)])
@@ -52,7 +52,7 @@ def _slsqp(conditions: Conditions, terms: Callable[[Array], tuple[Array, Array]]
     def margins(unknowns: Array) -> Array:
         state = start.copy()
         state[3:] += unknowns[:2] @ encounter.axes[:2]
-        stability, safety = terms(_integrate(encounter.gravity.mu_m3ps2, state, conditions.times_s))
+        stability, safety = terms(integrate(encounter.gravity.mu_m3ps2, state, conditions.times_s))
         return np.concatenate([(unknowns[2] - stability) / size, -safety])
 
     weights = np.array([1.0, 1.0, SLACK_WEIGHT])
@@ -73,9 +73,9 @@ def plain_baseline(law: PaperLaw, encounter: Encounter) -> Array:
     assert isinstance(bounds, PublishedBounds)
     pieces, times = law.scenario.guidance.subintervals, conditions.times_s
     safety_step_s, flow_step_s = (conditions.span_s / n for n in (pieces, bounds.stability_pieces))
-    target = _integrate(mu, encounter.target, times)
+    target = integrate(mu, encounter.target, times)
     obstacles = [
-        target + from_hill(target, hill) if pinned else _integrate(mu, target[0] + offset, times)
+        target + from_hill(target, hill) if pinned else integrate(mu, target[0] + offset, times)
         for hill, offset, pinned in zip(
             encounter.obstacles, encounter.offsets[3:], encounter.pinned, strict=True
         )

@@ -1,6 +1,6 @@
 """Time the paper law's burn solve beside its peers, on the same states and the same problem.
 
-    python benchmarks/solve_speed.py [--repeats N]
+    python -m benchmarks.solve_speed [--repeats N]
 
 The states are those at which our law burns in the paper's scenario, with ΔT = 45 s, n_ψ = 10 and
 `published` bounds. Times are of the processor, which other programs' load inflates least.
@@ -17,14 +17,15 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from published_decisions import published_scenario
-from solve_peers import Ipopt, plain_baseline, vectorised_baseline
 
 from itcbf_guidance.laws.paper.burn import cost
 from itcbf_guidance.laws.paper.conditions import Conditions
 from itcbf_guidance.laws.paper.encounter import Encounter, Flight
 from itcbf_guidance.laws.paper.law import PaperLaw
 from itcbf_guidance.orbit.arrays import Array
+
+from .published_decisions import published_scenario
+from .solve_peers import Ipopt, plain_baseline, vectorised_baseline
 
 OURS, PLAIN, CASADI = "Ours", "Plain `solve_ivp` + SLSQP", "CasADi + IPOPT"
 VECTORISED = "SLSQP on our vectorised terms"

@@ -10,7 +10,7 @@ from ..laws.filter import FilterLaw
 from ..laws.hold import HoldLaw
 from ..laws.planned import PlannedLaw
 from ..laws.retreat import RetreatLaw, abort_drift_s
-from ..orbit.arrays import Array, unit
+from ..orbit.arrays import Array, norm, unit
 from ..safety.certificate import Certificate
 from ..safety.situation import Situation
 from ..safety.values import TIME_TOLERANCE_S, BurnTiming, Tracks
@@ -66,6 +66,8 @@ class Guidance:
         self._faults: list[str | None] = [None, None]
         self._inhibited: str | None = None
         self._docked = False
+        self._takes_wishes = law is not None or scenario.guidance.law == "filter"
+        self._wished = (-math.inf, np.zeros(3))
         period = scenario.timing.sample_period_s
         self._max_age_s = scenario.guidance.max_input_age_s or 2.5 * period + 2 * latency.lead_s
 
@@ -202,7 +204,9 @@ class Guidance:
         if law is not self._last_law:
             self._last_law, pilot.review_s = law, -math.inf
         ready = time_s >= self._last_burn_s + timing.dwell_time_s - TIME_TOLERANCE_S
-        wished = ready and wish is not None and bool(wish.any())
+        wished = (
+            ready and law is self._law and self._takes_wishes and self._is_new_wish(time_s, wish)
+        )
         worker = self._worker if isinstance(law, PlannedLaw | RetreatLaw) else None
         answer = worker.poll() if worker else None
         upset = self._events.take_upset()
@@ -243,6 +247,17 @@ class Guidance:
             self._events.alert(
                 f"aborting, since good contact can no longer be made: {pilot.proposal.problem}"
             )
+
+    def _is_new_wish(self, time_s: float, wish: Array | None) -> bool:
+        """A refused controller asks again at every sample, and a search would find the same."""
+        if wish is None or not wish.any():
+            return False
+        asked_s, asked = self._wished
+        recent = time_s < asked_s + self._scenario.timing.dwell_time_s / 4
+        if recent and norm(wish - asked) < 0.3 * norm(wish):
+            return False
+        self._wished = time_s, wish
+        return True
 
     def _has_docked(self) -> bool:
         """Whether a certified contact has happened, after which nothing more may be fired."""
