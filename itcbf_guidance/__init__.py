@@ -9,19 +9,21 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .guidance.controller import Guidance
-    from .guidance.messages import Decision, Fix
+    from .guidance.messages import Decision, Fix, Latency
     from .guidance.preview import Plan, plan
     from .laws.base import Proposal
     from .laws.planning.transfer import NoTransfer
     from .report.record import Run, read_run
-    from .safety.values import Schedule, Tracks
+    from .safety.values import BurnTiming, Schedule, Tracks
     from .scenario import Scenario, ScenarioError, load_scenario
     from .sim.loop import simulate
 
 __all__ = [
+    "BurnTiming",
     "Decision",
     "Fix",
     "Guidance",
+    "Latency",
     "NoTransfer",
     "Plan",
     "Proposal",
@@ -38,12 +40,12 @@ __all__ = [
 
 _HOMES = {
     "guidance.controller": ["Guidance"],
-    "guidance.messages": ["Decision", "Fix"],
+    "guidance.messages": ["Decision", "Fix", "Latency"],
     "guidance.preview": ["Plan", "plan"],
     "laws.base": ["Proposal"],
     "laws.planning.transfer": ["NoTransfer"],
     "report.record": ["Run", "read_run"],
-    "safety.values": ["Schedule", "Tracks"],
+    "safety.values": ["BurnTiming", "Schedule", "Tracks"],
     "scenario": ["Scenario", "ScenarioError", "load_scenario"],
     "sim.loop": ["simulate"],
 }

@@ -16,6 +16,43 @@ from ..scenario.limits import MAX_ORBITS
 from ..scenario.model import Timing
 
 
+def check(situation: Situation, proposal: Proposal, looks_ahead: bool) -> Certificate:
+    """The verdict on a proposal, whatever its law believes of it."""
+    now, scenario = situation.time_s, situation.scenario
+    try:
+        # Copies, so that a law cannot change what was checked.
+        times = np.array(proposal.schedule.times_s, float).reshape(-1)
+        impulses = np.array(proposal.schedule.impulses_mps, float).reshape(len(times), 3)
+        until_s = proposal.end_s(situation, situation.lookahead_s if looks_ahead else 0.0)
+    except (TypeError, ValueError, AttributeError):
+        return Certificate.refused(now, "the proposal is malformed")
+    if fault := _unflyable(situation, times, impulses):
+        return Certificate.refused(now, fault)
+    if not now < until_s < now + 3 * MAX_ORBITS * scenario.orbit.period_s:
+        return Certificate.refused(now, "the span to be checked is empty or endless")
+    contact = proposal.contact_by_s is not None
+    if contact and scenario.goal.closing_speed_mps is None:
+        return Certificate.refused(now, "there is no port to make contact with")
+    schedule = Schedule(np.array([situation.on_grid(time_s) for time_s in times]), impulses)
+    return certify(situation, schedule.between(now, until_s), until_s, contact)
+
+
+def _unflyable(situation: Situation, times: Array, impulses: Array) -> str | None:
+    """What breaks the hybrid model or the thruster's limits, if anything does."""
+    timing, limits = situation.scenario.timing, situation.scenario.thruster
+    ticks, sizes = times / timing.sample_period_s, norm(impulses)
+    if not (np.isfinite(ticks).all() and np.isfinite(sizes).all()):
+        return "a burn is not finite"
+    if (np.abs(ticks - np.round(ticks)) > 1e-6).any():
+        return "a burn is off the sample grid"
+    waits = np.diff(times, prepend=situation.opportunity_s - timing.dwell_time_s)
+    if (waits < timing.dwell_time_s - timing.sample_period_s / 2).any():
+        return "a burn is in the past, or inside a dwell"
+    if ((sizes == 0) | (sizes < limits.min_impulse_mps) | (sizes > limits.max_impulse_mps)).any():
+        return "a burn is outside the thruster's range"
+    return None
+
+
 class Gate:
     """Holds the schedule being flown, with the verdict on it."""
 
@@ -23,26 +60,9 @@ class Gate:
         self._timing = timing
         self.held = Certificate.refused(-np.inf, "nothing has been checked yet")
 
-    def check(self, situation: Situation, proposal: Proposal, looks_ahead: bool) -> Certificate:
-        """The verdict on a proposal, whatever its law believes of it."""
-        now, schedule = situation.time_s, proposal.schedule
-        if fault := _unflyable(situation, schedule):
-            return Certificate.refused(now, fault)
-        schedule = Schedule(
-            np.array([situation.on_grid(time_s) for time_s in schedule.times_s]),
-            np.array(schedule.impulses_mps, float),
-        )
-        contact = proposal.contact_by_s is not None
-        if contact and situation.scenario.goal.closing_speed_mps is None:
-            return Certificate.refused(now, "there is no port to make contact with")
-        until_s = proposal.end_s(situation, situation.lookahead_s if looks_ahead else 0.0)
-        if not now < until_s < now + 3 * MAX_ORBITS * situation.scenario.orbit.period_s:
-            return Certificate.refused(now, "the span to be checked is empty or endless")
-        return certify(situation, schedule.between(now, until_s), until_s, contact)
-
     def offer(self, situation: Situation, proposal: Proposal, looks_ahead: bool) -> Certificate:
         """Check a proposal, and hold it if it passes."""
-        verdict = self.check(situation, proposal, looks_ahead)
+        verdict = check(situation, proposal, looks_ahead)
         if verdict.holds:
             self.held = verdict
         return verdict
@@ -50,45 +70,28 @@ class Gate:
     def recheck(self, situation: Situation) -> None:
         """Judge the held schedule again, because something that it assumed has changed."""
         held, now = self.held, situation.time_s
+        schedule = held.schedule.between(situation.opportunity_s)
         if held.until_s > now:
-            schedule = held.schedule.between(situation.opportunity_s)
             self.held = certify(situation, schedule, held.until_s, held.contact)
+        else:
+            self.held = Certificate.refused(now, "the last certificate has run out")
 
     def concede(self, verdicts: list[Certificate]) -> None:
-        """Nothing passed: hold the schedule that violates least. It stays uncertified."""
-        self.held = min(verdicts, key=lambda verdict: verdict.violation)
+        """Hold the checked schedule that violates least. Unless it passed, it stays uncertified."""
+        self.held = min(verdicts, key=lambda verdict: (not verdict.holds, verdict.violation))
 
     def impulse(self, time_s: float) -> Array:
         """What the held schedule fires at a sample; zero to coast."""
         schedule = self.held.schedule
-        due = np.abs(schedule.times_s - time_s) < TIME_TOLERANCE_S
-        return schedule.impulses_mps[due][0] if due.any() else np.zeros(3)
+        index = int(np.searchsorted(schedule.times_s, time_s - TIME_TOLERANCE_S))
+        due = index < len(schedule) and schedule.times_s[index] < time_s + TIME_TOLERANCE_S
+        return schedule.impulses_mps[index] if due else np.zeros(3)
 
     def covers(self, time_s: float) -> bool:
-        """Whether Theorem 1 holds for the held schedule's action at a sample."""
-        held, timing = self.held, self._timing
-        if held.contact:
-            return held.holds
-        span = timing.dwell_time_s if self.impulse(time_s).any() else timing.sample_period_s
-        return held.holds and time_s + span <= held.until_s + TIME_TOLERANCE_S
+        """Whether Theorem 1 holds for the held schedule's action at a sample.
 
-
-def _unflyable(situation: Situation, schedule: Schedule) -> str | None:
-    """What breaks the hybrid model or the thruster's limits, if anything does."""
-    timing, limits = situation.scenario.timing, situation.scenario.thruster
-    times, impulses = np.asarray(schedule.times_s, float), np.asarray(schedule.impulses_mps, float)
-    if times.ndim != 1 or impulses.shape != (len(times), 3):
-        return "the schedule is malformed"
-    if not (np.isfinite(times).all() and np.isfinite(impulses).all()):
-        return "the schedule is not finite"
-    ticks, sizes = times / timing.sample_period_s, norm(impulses)
-    if (np.abs(ticks - np.round(ticks)) > 1e-6).any():
-        return "a burn is off the sample grid"
-    waits = np.diff(times, prepend=situation.opportunity_s - timing.dwell_time_s)
-    if (waits < timing.dwell_time_s - timing.sample_period_s / 2).any():
-        return "a burn is in the past, or inside a dwell"
-    if not (
-        (sizes > 0) & (sizes >= limits.min_impulse_mps) & (sizes <= limits.max_impulse_mps)
-    ).all():
-        return "a burn is outside the thruster's range"
-    return None
+        `check` makes the proof reach a dwell past every burn, or through the port.
+        """
+        held = self.held
+        span_s = 0.0 if held.contact else self._timing.sample_period_s
+        return held.holds and time_s + span_s <= held.until_s + TIME_TOLERANCE_S

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
+import numpy as np
+
 from ..orbit.arrays import Array
 from ..safety.values import Schedule
 
@@ -23,6 +25,11 @@ class Fix:
     target: Array | None = None
     position_error_m: float | None = None
     velocity_error_mps: float | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "state", np.array(self.state, float))
+        if self.target is not None:
+            object.__setattr__(self, "target", np.array(self.target, float))
 
 
 @dataclass(frozen=True)

@@ -154,7 +154,9 @@ class Navigation:
         """Whether a fix at this time may show the burn only in part."""
         size = float(norm(burn.commanded_mps))
         end_s = burn.time_s + self._burn_timing.duration_s(size) + self._settle_s
-        return bool(burn.time_s + TIME_TOLERANCE_S < time_s < end_s - TIME_TOLERANCE_S)
+        # In lockstep a fix at the burn's own time comes before it. Otherwise nobody can say.
+        start_s = burn.time_s + (-TIME_TOLERANCE_S if self._settle_s else TIME_TOLERANCE_S)
+        return bool(start_s < time_s < end_s - TIME_TOLERANCE_S)
 
     def _impulse(self, burn: _Burn) -> Array:
         """The command, which the error bounds are about, unless the report shows them broken."""

@@ -6,148 +6,156 @@ from dataclasses import replace
 
 from ..laws.base import Law, Proposal
 from ..laws.hold import HoldLaw
+from ..laws.planned import PlannedLaw
+from ..laws.retreat import RetreatLaw
 from ..safety.certificate import Certificate
 from ..safety.situation import Situation
-from ..safety.values import Schedule
+from ..safety.values import TIME_TOLERANCE_S, Schedule
 from ..scenario.model import Timing
 from .events import Events
-from .gate import Gate
+from .gate import Gate, check
+from .knowledge import Knowledge
 from .worker import Worker, ask
 
 
 class Pilot:
     """Puts a law's proposals to the gate, and keeps a safe schedule there when they fail.
 
-    `proposal` is the last one accepted, and `review_s` is when the law is next due to be asked.
+    `proposal` is the last one accepted. With `planning_s`, the laws that search do so in the
+    background: the approach in one process, and the hold law in another, so that a long plan
+    never keeps an escape waiting.
     """
 
-    def __init__(self, timing: Timing, events: Events, worker: Worker | None) -> None:
-        self.gate, self._timing, self._events, self._worker = Gate(timing), timing, events, worker
+    def __init__(self, timing: Timing, events: Events, planning_s: float) -> None:
+        self.gate, self._timing, self._events = Gate(timing), timing, events
+        self._planner = Worker(planning_s) if planning_s else None
+        self._rescuer = Worker(planning_s) if planning_s else None
         self._hold = HoldLaw()
+        self._law: Law | None = None
         self.proposal = Proposal(Schedule(), -math.inf, "waiting for the first plan", aim="hold")
-        self.review_s = self._guard_s = -math.inf
-        self.falling_back = False
-        self._asked: tuple[Law, float] | None = None
+        self.falling_back = self._conceded = False
+        # When the law is next due to be asked, and when the held schedule is due to be renewed.
+        self._review_s = self._renew_s = -math.inf
 
-    def due(self, time_s: float) -> bool:
-        """Whether the held schedule needs attention, whatever the law is doing."""
-        return time_s >= self._guard_s or (self.gate.held.holds and not self.gate.covers(time_s))
+    def attend(self, knowledge: Knowledge, time_s: float, law: Law, urged: bool) -> None:
+        """Do whatever is due at a sample. `urged` asks the law even if it is not."""
+        gate, situation = self.gate, knowledge.situation
+        if law is not self._law:
+            self._law, self._review_s = law, -math.inf
+        if self._events.take_upset():
+            gate.recheck(situation())
+            self._review_s = -math.inf
+            self._renew_s = self._renew_s if gate.held.holds else -math.inf
 
-    def upset(self, situation: Situation) -> None:
-        """Something that the certificate assumed has changed."""
-        self.gate.recheck(situation)
-        self.review_s = -math.inf
-        if not self.gate.held.holds:
-            self._guard_s = -math.inf
+        planner = self._planner if isinstance(law, PlannedLaw | RetreatLaw | HoldLaw) else None
+        if planner:
+            reply = planner.poll(time_s, gate.held.schedule)
+            if reply and reply.law is law:
+                self._weigh(situation(), reply.proposals, law.looks_ahead)
+                if reply.late:
+                    self._events.alert("the plan came too late for its first burn")
+                    self._review_s = -math.inf
+        elif urged or self._is_due(time_s, law, knowledge):
+            self._weigh(situation(), ask(law, situation()), law.looks_ahead)
 
-    def consult(self, law: Law, situation: Situation) -> None:
-        """Ask the law, and wait for it."""
-        self._weigh(situation, ask(law, situation), law.looks_ahead)
+        reply = self._rescuer.poll(time_s, gate.held.schedule) if self._rescuer else None
+        if reply and time_s >= self._renew_s:
+            self._rescue(situation(), reply.proposals, law.looks_ahead)
+        if time_s >= self._renew_s or (gate.held.holds and not gate.covers(time_s)):
+            self._renew(situation(), law.looks_ahead)
+        if planner and planner.idle and time_s + planner.lead_s >= self._review_s:
+            planner.submit(law, situation(), gate.held.schedule, self._review_s)
 
-    def delegate(self, law: Law, situation: Situation, planning_s: float) -> None:
-        """Ask the law in the background, about the time at which it is due."""
-        assert self._worker is not None
-        now = situation.time_s
-        then_s = situation.on_grid(self.review_s if self.review_s > now else now + planning_s)
-        between = self.gate.held.schedule.between(now, then_s)
-        last_burn_s = max([situation.last_burn_s, *between.times_s])
-        then = replace(
-            situation, time_s=then_s, pending=situation.pending + between, last_burn_s=last_burn_s
-        )
-        self._asked = law, then_s
-        self._worker.submit(law, then)
+    def resume(self) -> None:
+        """Forget that the law asked for an abort."""
+        self.proposal = replace(self.proposal, aim="hold", problem=None)
 
-    def collect(
-        self, law: Law, situation: Situation, answer: tuple[Law | None, list[Proposal | str]]
-    ) -> None:
-        """Take a background answer, unless it is for a law that has since been replaced."""
-        (thought, proposals), asked, self._asked = answer, self._asked, None
-        if asked is None or asked[0] is not law:
-            return
-        if thought is not None:
-            vars(law).update(vars(thought))
-        now, then_s = situation.time_s, asked[1]
-        before = self.gate.held.schedule.between(now, then_s)
-        spliced = [
-            p if isinstance(p, str) else replace(p, schedule=before + p.schedule.between(now))
-            for p in proposals
-        ]
-        self._weigh(situation, spliced, law.looks_ahead)
-        if any(isinstance(p, Proposal) and len(p.schedule.between(then_s, now)) for p in proposals):
-            self._events.alert("the plan came too late for its first burn, and will be made again")
-            self.review_s = -math.inf
+    def close(self) -> None:
+        for worker in (self._planner, self._rescuer):
+            if worker:
+                worker.close()
 
-    def guard(self, situation: Situation, looks_ahead: bool) -> None:
-        """Find something safe to hold, or else whatever violates least."""
-        now, dwell = situation.time_s, self._timing.dwell_time_s
-        verdicts = []
-        for proposal in ask(self._hold, situation):
-            if isinstance(proposal, str):
-                self._events.alert(proposal)
-                continue
-            verdict = self.gate.offer(situation, proposal, looks_ahead)
-            if verdict.holds:
-                self._accepted(
-                    situation, replace(proposal, problem=self.proposal.problem), looks_ahead
-                )
-                return
-            verdicts.append(verdict)
-        held = self.gate.held
-        self._guard_s = situation.on_grid(max(now + dwell / 4, situation.opportunity_s))
-        if self.gate.covers(now):
-            return
-        # All are judged over the same span, or the shortest would seem the best.
-        review_s = situation.opportunity_s + dwell
-        for schedule in (Schedule(), held.schedule.between(situation.opportunity_s)):
-            verdicts.append(
-                self.gate.check(situation, Proposal(schedule, review_s, ""), looks_ahead)
-            )
-        self.gate.concede(verdicts)
-        if not self.gate.held.holds:
-            self._events.alert(
-                f"NOT CERTIFIED: nothing passes the gate ({self.gate.held.cause}); flying the action that violates least"
-            )
-        if self.gate.impulse(now).any():
-            self._guard_s = situation.on_grid(now + dwell)
-        self.review_s = max(self.review_s, self._guard_s)
+    def _is_due(self, time_s: float, law: Law, knowledge: Knowledge) -> bool:
+        may_act = law.looks_ahead or knowledge.dwell.allows(time_s)
+        return may_act and time_s >= self._review_s - TIME_TOLERANCE_S
 
     def _weigh(
         self, situation: Situation, proposals: Iterable[Proposal | str], looks_ahead: bool
     ) -> None:
-        refusal: Certificate | None = None
+        """Hold the first proposal that passes. If none does, what is held is the fallback."""
+        failures = []
         for proposal in proposals:
             if isinstance(proposal, str):
-                if not self.falling_back:
-                    self._events.alert(proposal)
+                failures.append(proposal)
                 continue
             if proposal.problem and proposal.problem != self.proposal.problem:
                 self._events.alert(proposal.problem)
-            try:
-                verdict = self.gate.offer(situation, proposal, looks_ahead)
-            except (TypeError, ValueError, AttributeError, IndexError):
-                verdict = Certificate.refused(situation.time_s, "the proposal is malformed")
+            verdict = self.gate.offer(situation, proposal, looks_ahead)
             if verdict.holds:
                 self._accepted(situation, proposal, looks_ahead)
-                self.review_s, self.falling_back = proposal.review_s, False
+                self._review_s, self.falling_back = proposal.review_s, False
                 return
-            refusal = refusal or verdict
-            self.proposal = replace(
-                self.proposal,
-                problem=proposal.problem,
-                aim="abort" if proposal.aim == "abort" else self.proposal.aim,
-            )
+            failures.append(f"the gate refused the law's proposal ({verdict.cause})")
+            aim = "abort" if proposal.aim == "abort" else self.proposal.aim
+            self.proposal = replace(self.proposal, problem=proposal.problem, aim=aim)
         if not self.falling_back:
-            cause = f" ({refusal.cause})" if refusal else ""
-            self._events.alert(
-                f"the law proposed nothing that the gate accepts{cause}: flying the fallback"
-            )
+            cause = failures[0] if failures else "the law found nothing safe to propose"
+            self._events.alert(f"{cause}: flying the fallback")
         self.falling_back = True
         pause_s = self._timing.dwell_time_s / 4 if looks_ahead else self._timing.sample_period_s
-        self.review_s = situation.on_grid(max(situation.time_s + pause_s, situation.opportunity_s))
+        self._review_s = situation.on_grid(max(situation.time_s + pause_s, situation.opportunity_s))
+
+    def _renew(self, situation: Situation, looks_ahead: bool) -> None:
+        """The held schedule has failed or is running out, and the law has not replaced it."""
+        rescuer, gate, now = self._rescuer, self.gate, situation.time_s
+        if rescuer is None:
+            self._rescue(situation, ask(self._hold, situation), looks_ahead)
+            return
+        if not gate.covers(now):
+            # Until the search answers, only what needs no search: the held burns, or none.
+            self._rescue(situation, [], looks_ahead)
+        if rescuer.idle and (now >= self._renew_s or not gate.covers(now)):
+            rescuer.submit(self._hold, situation, gate.held.schedule, now)
+
+    def _rescue(
+        self, situation: Situation, proposals: Iterable[Proposal | str], looks_ahead: bool
+    ) -> None:
+        """Hold the first proposal that passes; failing that, keep the fallback while it lasts."""
+        gate, now, dwell = self.gate, situation.time_s, self._timing.dwell_time_s
+        verdicts: list[Certificate] = []
+        for proposal in proposals:
+            if isinstance(proposal, str):
+                self._events.alert(proposal)
+                continue
+            verdicts.append(gate.offer(situation, proposal, looks_ahead))
+            if verdicts[-1].holds:
+                proposal = replace(proposal, problem=self.proposal.problem)
+                self._accepted(situation, proposal, looks_ahead)
+                return
+        searched = self._rescuer is None
+        if searched:
+            self._renew_s = situation.on_grid(max(now + dwell / 4, situation.opportunity_s))
+        if gate.covers(now):
+            return
+        # All are judged over the same span, or the shortest would seem the best.
+        review_s = situation.opportunity_s + dwell
+        end_s = review_s + looks_ahead * situation.lookahead_s - dwell
+        for burns in (gate.held.schedule.between(situation.opportunity_s, end_s), Schedule()):
+            verdicts.append(check(situation, Proposal(burns, review_s, ""), looks_ahead))
+        gate.concede(verdicts)
+        conceded, self._conceded = self._conceded, not gate.held.holds
+        if gate.held.holds:
+            self._accepted(situation, self.proposal, looks_ahead)
+            return
+        if not conceded:
+            self._events.alert(f"nothing passes the gate ({gate.held.cause})")
+        if searched:
+            burning = gate.impulse(now).any()
+            self._renew_s = situation.on_grid(now + dwell) if burning else self._renew_s
+            self._review_s = max(self._review_s, self._renew_s)
 
     def _accepted(self, situation: Situation, proposal: Proposal, looks_ahead: bool) -> None:
-        """Note a proposal that the gate now holds; it is renewed when half its look-ahead is left."""
-        self.proposal, held = proposal, self.gate.held
-        self._guard_s = (
-            math.inf if held.contact else held.until_s - looks_ahead * situation.lookahead_s / 2
-        )
+        """Note what the gate now holds. It is renewed when half of its look-ahead is left."""
+        self.proposal, held, self._conceded = proposal, self.gate.held, False
+        spare_s = looks_ahead * situation.lookahead_s / 2
+        self._renew_s = math.inf if held.contact else held.until_s - spare_s

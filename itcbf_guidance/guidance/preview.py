@@ -12,7 +12,7 @@ from ..safety.forecast import Forecast
 from ..safety.situation import Situation, reference_for
 from ..safety.values import BurnTiming, Estimate, Schedule, Tracks
 from ..scenario.model import Errors, Scenario
-from .gate import Gate
+from .gate import check
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,5 +59,5 @@ def plan(scenario: Scenario, burn_timing: BurnTiming | None = None) -> Plan:
     arrival, burns = transfer.arrival, transfer.schedule
     by_s = contact_time_s(ideal, arrival, burns) if arrival.by_contact else None
     proposal = Proposal(burns, arrival.time_s, "the whole plan", contact_by_s=by_s)
-    verdict = Gate(scenario.timing).check(ideal, proposal, looks_ahead=False)
+    verdict = check(ideal, proposal, looks_ahead=False)
     return Plan(burns, arrival.time_s, verdict.margins, verdict.holds)

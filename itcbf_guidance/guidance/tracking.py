@@ -1,7 +1,7 @@
 """What guidance knows of the obstacles: checked tracks, and one forecast while they bear it out."""
 
 import math
-from dataclasses import fields
+from dataclasses import fields, replace
 
 import numpy as np
 
@@ -27,7 +27,7 @@ class Tracking:
         self._description = _describe(Tracks(0.0))
         self._expected: dict[float, tuple[Array, Array]] = {}
 
-    def take(self, tracks: Tracks, time_s: float, reference: Reference) -> str | None:
+    def take(self, tracks: Tracks, time_s: float) -> str | None:
         """Use tracks for a decision at `time_s`, or say what is wrong with them."""
         count = len(tracks.radius_m)
         if count > MAX_TRACKS:
@@ -48,7 +48,7 @@ class Tracking:
             description = _describe(tracks)
         self.tracks = tracks
         if description[:4] != self._description[:4]:
-            self._renew(tracks, reference)
+            self._renew(tracks, self.forecast.reference)
             self._events.upset()
         elif count:
             self._compare(tracks)
@@ -80,8 +80,8 @@ class Tracking:
 
     def _lifetime_s(self) -> float:
         forecast, scenario = self.forecast, self._scenario
-        drifting = ~forecast.pinned & (forecast.position_error_m + forecast.velocity_error_mps > 0)
-        if not drifting.any():
+        doubtful = forecast.position_error_m + forecast.velocity_error_mps > 0
+        if not doubtful.any():
             return scenario.timing.duration_s + scenario.orbit.period_s
         return max(2 * scenario.timing.dwell_time_s, min(scenario.orbit.period_s / 12, 600.0))
 
@@ -132,7 +132,7 @@ def _by_id(tracks: Tracks) -> Tracks:
     if tracks.ids is None:
         return tracks
     order = np.argsort(tracks.ids, kind="stable")
-    columns = (getattr(tracks, name) for name in _COLUMNS)
-    return Tracks(
-        tracks.time_s, tracks.states[order], *(c if c is None else c[order] for c in columns)
+    given = {name: getattr(tracks, name) for name in ("states", *_COLUMNS)}
+    return replace(
+        tracks, **{name: rows[order] for name, rows in given.items() if rows is not None}
     )

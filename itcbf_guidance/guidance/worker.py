@@ -4,10 +4,13 @@ import itertools
 import multiprocessing
 import signal
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from multiprocessing.connection import Connection
 
 from ..laws.base import Law, Proposal
 from ..safety.situation import Situation
+from ..safety.values import Schedule
+from .gate import check
 
 _MOST_PROPOSALS = 64
 
@@ -21,39 +24,74 @@ def ask(law: Law, situation: Situation) -> Iterator[Proposal | str]:
         yield f"the law failed: {type(error).__name__}: {error}"
 
 
-class Worker:
-    """A process that thinks while the timer runs. A thread would share the interpreter's lock.
+@dataclass(frozen=True)
+class Reply:
+    """Proposals that are ready for the gate; `late` if one of their burns is already past."""
 
-    The law travels with each question and comes back with the answer, so the process keeps no
-    state, and can be replaced if it dies. It ends when its pipe closes, however that happens.
+    law: Law
+    proposals: list[Proposal | str]
+    late: bool
+
+
+class Worker:
+    """A process that thinks `lead_s` ahead while the timer runs.
+
+    A thread would share the interpreter's lock with the timer. The law travels with each question
+    and comes back with the answer, so the process keeps no state, and is replaced if it dies. It
+    ends when its pipe closes, however that happens.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, lead_s: float) -> None:
+        self.lead_s = self._least_lead_s = lead_s
+        self._asked: tuple[Law, float, float] | None = None
         self._start()
 
     @property
     def idle(self) -> bool:
-        return not self._busy
+        return self._ready and self._asked is None
 
-    def submit(self, law: Law, situation: Situation) -> None:
-        self._busy = True
+    def submit(self, law: Law, situation: Situation, held: Schedule, due_s: float) -> None:
+        """Ask what `law` would do at `due_s`, or after the lead, if `held` is flown until then."""
+        now = situation.time_s
+        then_s = situation.on_grid(due_s if due_s > now else now + self.lead_s)
+        between = held.between(now, then_s)
+        then = replace(
+            situation,
+            time_s=then_s,
+            pending=situation.pending + between,
+            last_burn_s=max([situation.last_burn_s, *between.times_s]),
+        )
+        self._asked = law, now, then_s
         try:
-            self._pipe.send((law, situation))
+            self._pipe.send((law, then))
         except OSError:
             return  # `poll` finds the broken pipe too, and reports it.
 
-    def poll(self) -> tuple[Law | None, list[Proposal | str]] | None:
-        """The answer, if it has come: the law as it now is, and what it proposed."""
+    def poll(self, time_s: float, held: Schedule) -> Reply | None:
+        """The answer, if it has come, with the burns of `held` that it counted on."""
         try:
             if not self._pipe.poll():
                 return None
-            answer = self._pipe.recv()
+            thought, proposals = self._pipe.recv()
+            self._ready = True
         except (EOFError, OSError):
             self.close()
             self._start()
-            return None, ["the planner's process died, and was started again"]
-        self._busy = False
-        return answer
+            thought, proposals = None, ["the planner's process died, and was started again"]
+        asked, self._asked = self._asked, None
+        if asked is None:
+            return None
+        law, asked_s, then_s = asked
+        if thought is not None:
+            vars(law).update(vars(thought))
+        found = [proposal for proposal in proposals if isinstance(proposal, Proposal)]
+        late = any(len(proposal.schedule.between(then_s, time_s)) for proposal in found)
+        # After a late answer, work further ahead, or every answer might be late.
+        longer_s = min(1.3 * (time_s - asked_s), 3 * self.lead_s)
+        self.lead_s = max(self._least_lead_s, longer_s if late else 0.5 * self.lead_s)
+        before = held.between(time_s, then_s)
+        spliced = [replace(p, schedule=before + p.schedule.between(time_s)) for p in found]
+        return Reply(law, [*spliced, *(text for text in proposals if isinstance(text, str))], late)
 
     def close(self) -> None:
         self._pipe.close()
@@ -66,7 +104,7 @@ class Worker:
         self._process = context.Process(target=_serve, args=(other,), daemon=True)
         self._process.start()
         other.close()
-        self._busy = True
+        self._ready = False
 
 
 def _serve(pipe: Connection) -> None:
@@ -74,10 +112,14 @@ def _serve(pipe: Connection) -> None:
     from ..laws import planned, retreat  # noqa: F401  (loaded before the first question)
 
     try:
-        pipe.send(None)
+        pipe.send((None, []))
         while True:
             law, situation = pipe.recv()
-            proposals = list(ask(law, situation))
+            proposals = []
+            for proposal in ask(law, situation):
+                proposals.append(proposal)
+                if isinstance(proposal, Proposal) and check(situation, proposal, True).holds:
+                    break
             pipe.send((law, proposals))
     except (EOFError, OSError):
         return

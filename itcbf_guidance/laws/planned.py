@@ -15,7 +15,7 @@ from .planning.transfer import NoTransfer, Transfer, find_transfer
 
 
 class PlannedLaw:
-    """Plans to the goal by the deadline, keeps station there, and holds when it cannot get there."""
+    """Plans to the goal by the deadline, keeps station there, and holds when it cannot."""
 
     looks_ahead = True
 
@@ -29,10 +29,7 @@ class PlannedLaw:
     def propose(self, situation: Situation) -> list[Proposal]:
         now = situation.time_s
         if not self._started and (wait_s := _settling_s(situation)):
-            self._retry_s, self._revision = (
-                situation.on_grid(now + wait_s),
-                situation.forecast.revision,
-            )
+            self._retry_s = situation.on_grid(now + wait_s)
         self._started = True
         arrival = self._follower.transfer.arrival if self._follower else None
         if arrival and now > arrival.time_s and not arrival.by_contact:
@@ -42,7 +39,7 @@ class PlannedLaw:
             review_s = now + situation.scenario.timing.dwell_time_s
             return self._holding(situation, "holding at the goal", review_s)
         proposal = self._follow(situation)
-        news = situation.forecast.revision != self._revision
+        news = self._problem and situation.forecast.revision != self._revision
         if not self._follower and (now >= self._retry_s or news):
             if is_cornered(situation):
                 return []
@@ -80,7 +77,7 @@ class PlannedLaw:
 
 
 def plan_to_goal(situation: Situation, soon: bool = False) -> Transfer:
-    """The transfer that the law flies; with `soon`, one that mends a near miss. Raises NoTransfer."""
+    """The transfer to fly; with `soon`, one that mends a near miss. Raises NoTransfer."""
     scenario, first_s = situation.scenario, situation.opportunity_s
     dwell, deadline_s = scenario.timing.dwell_time_s, _deadline_s(situation)
     if soon:
@@ -95,6 +92,9 @@ def plan_to_goal(situation: Situation, soon: bool = False) -> Transfer:
     if scenario.errors != Errors():
         reserve_s = min(3 * dwell, 0.1 * (deadline_s - first_s))
     aimed = [first_s + share * (deadline_s - reserve_s - first_s) for share in (1, 0.85, 0.7, 0.5)]
+    # Over many orbits the linear model may serve too poorly, so nearer times are there to try.
+    nearer = (first_s + orbits * scenario.orbit.period_s for orbits in (2, 1))
+    aimed += [time_s for time_s in nearer if time_s < 0.8 * aimed[-1]]
     times = [situation.on_grid(time_s, up=False) for time_s in aimed]
     return find_transfer(
         situation,

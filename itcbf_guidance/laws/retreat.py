@@ -54,7 +54,7 @@ class RetreatLaw:
 
     def _back_out(self, situation: Situation, refuge: Array) -> Proposal | None:
         reason = "backing out of the corridor"
-        proposal = self._follower and self._follower.propose(situation, reason)
+        proposal = self._follower.propose(situation, reason) if self._follower else None
         if not self._follower or self._follower.lost:
             scenario, first_s = situation.scenario, situation.opportunity_s
             size = float(norm(refuge - scenario.goal.position_m))

@@ -1,6 +1,7 @@
 """A body's gravity, as a point mass with an optional J2 term, and bounds on its derivatives."""
 
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from .arrays import Array, dot
 EARTH_MU_M3PS2 = 3.986004418e14
 EARTH_J2 = 1.08262668e-3
 EARTH_RADIUS_M = 6378137.0
+Radius = TypeVar("Radius", float, Array)
 _J2_AXES = np.array([1.0, 1.0, 3.0])
 
 
@@ -44,21 +46,21 @@ class Gravity:
             shape = shape + (1.5 * self.j2 * self.radius_m**2 / squared)[..., None] * oblate
         return scale * shape
 
-    def oblateness(self, radius_m: Array | float) -> Array | float:
+    def oblateness(self, radius_m: Radius) -> Radius:
         """J2·(R/r)², the size of the J2 term beside the central one."""
         return abs(self.j2) * (self.radius_m / radius_m) ** 2
 
     # The k-th derivative of 1/r has norm k!/r^(k+1), and the J2 potential is (μ·J2·R²/2) times
     # a second derivative of 1/r. The three bounds hold at every radius from `radius_m` outward.
 
-    def acceleration_bound(self, radius_m: Array | float) -> Array | float:
+    def acceleration_bound(self, radius_m: Radius) -> Radius:
         """An upper bound on |g|."""
         return self.mu_m3ps2 / radius_m**2 * (1 + 3 * self.oblateness(radius_m))
 
-    def gradient_bound(self, radius_m: Array | float) -> Array | float:
+    def gradient_bound(self, radius_m: Radius) -> Radius:
         """An upper bound Γ on the norm of ∂g/∂r."""
         return 2 * self.mu_m3ps2 / radius_m**3 * (1 + 6 * self.oblateness(radius_m))
 
-    def curvature_bound(self, radius_m: Array | float) -> Array | float:
+    def curvature_bound(self, radius_m: Radius) -> Radius:
         """An upper bound on the norm of ∂²g/∂r²."""
         return 6 * self.mu_m3ps2 / radius_m**4 * (1 + 10 * self.oblateness(radius_m))

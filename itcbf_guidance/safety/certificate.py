@@ -95,7 +95,9 @@ def certify(
             violation += float(depth @ (steps[failing] / urgency))
             if failure_s is None or ends[failing[0]] < failure_s:
                 failure_s = float(ends[failing[0]])
-                cause = f"{bounds.names[np.argmin(values[:, failing[0]])]} by {failure_s:.0f} s"
+                cause = (
+                    f"{bounds.names[int(np.argmin(values[:, failing[0]]))]} by {failure_s:.0f} s"
+                )
     return Certificate(schedule, until_s, margins, failure_s, violation, contact, cause)
 
 

@@ -6,6 +6,9 @@ import numpy as np
 
 from ..orbit.arrays import Array, norm
 
+#: Times closer than this are the same time.
+TIME_TOLERANCE_S = 1e-6
+
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
@@ -34,6 +37,13 @@ class Tracks:
     velocity_error_mps: Array | None = None
     passive_safety_s: Array | None = None
 
+    def __post_init__(self) -> None:
+        for name, column in vars(self).items():
+            if name != "time_s" and column is not None:
+                object.__setattr__(self, name, np.asarray(column))
+        if not self.states.size:
+            object.__setattr__(self, "states", np.zeros((0, 6)))
+
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
@@ -41,6 +51,10 @@ class Schedule:
 
     times_s: Array = field(default_factory=lambda: np.zeros(0))
     impulses_mps: Array = field(default_factory=lambda: np.zeros((0, 3)))
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "times_s", np.asarray(self.times_s, float))
+        object.__setattr__(self, "impulses_mps", np.asarray(self.impulses_mps, float))
 
     def __len__(self) -> int:
         return len(self.times_s)
@@ -79,6 +93,3 @@ class BurnTiming:
 
     def duration_s(self, size_mps: Array | float) -> Array | float:
         return self.delay_s + self.seconds_per_mps * size_mps
-
-
-TIME_TOLERANCE_S = 1e-6

@@ -23,6 +23,7 @@ from .room import (
     drift_room,
     foreseen,
     open_loop_room,
+    space,
 )
 from .rows import Rows
 from .task import Task
@@ -127,6 +128,7 @@ class Linearisation:
         if task.arrival and drifting:
             needed, wanted = drift_room(situation, tube, cut, sizes, self._slots_s[: counted[0]])
         elif task.arrival:
+            cut = replace(cut, pad=np.minimum(cut.pad, space(task.arrival, tube, cut)))
             needed, wanted = closed_loop_room(
                 situation, task.arrival, tube, cut, sizes, self._slots_s
             )

@@ -13,6 +13,7 @@ from ...safety.barriers.base import Cuts
 from ...safety.situation import Situation
 from ...safety.tube import Tube
 from ...safety.values import Estimate, Schedule
+from ...scenario.model import Errors
 from .arrival import Arrival
 
 _SPARE = 1.4
@@ -48,6 +49,14 @@ def expected_errors(
     return position + (velocity + push / 2) * lag, velocity + push
 
 
+def space(arrival: Arrival, tube: Tube, cut: Cuts) -> Array:
+    """The most clearance to ask for, which narrows towards a goal that is close to the cut."""
+    lever, goal = norm(cut.normals[:, :3]), arrival.state[:3]
+    at_goal = cut.normals[:, :3] @ goal - cut.floor
+    narrowest = np.maximum(0.5 * at_goal, 0.3 * arrival.goal.position_tolerance_m * lever)
+    return narrowest + 0.08 * lever * norm(tube.positions[cut.nodes] - goal)
+
+
 def closed_loop_room(
     situation: Situation, arrival: Arrival, tube: Tube, cut: Cuts, effects: Array, slots_s: Array
 ) -> tuple[Room, Room]:
@@ -60,14 +69,12 @@ def closed_loop_room(
     states, times = tube.states[cut.nodes], tube.times_s[cut.nodes]
     lever, speed_lever = norm(cut.normals[:, :3]), norm(cut.normals[:, 3:])
     position, velocity = expected_errors(situation, norm(states[:, :3]))
-    # The room narrows towards a goal that is itself close to the cut.
-    at_goal = cut.normals[:, :3] @ arrival.state[:3] - cut.floor
-    space = np.maximum(0.5 * at_goal, 0.3 * arrival.goal.position_tolerance_m * lever)
-    space += 0.08 * lever * norm(states[:, :3] - arrival.state[:3])
+    fixed = _SPARE * (lever * position + speed_lever * velocity)
+    fixed = np.maximum(fixed, cut.comfort * (errors != Errors()))
     lag = correction_lag_s(situation)
     uncorrected = (lag / np.maximum(times[:, None] - slots_s, lag)) ** 2
     wanted = Room(
-        np.minimum(_SPARE * (lever * position + speed_lever * velocity), space),
+        np.minimum(fixed, space(arrival, tube, cut)),
         _SPARE * errors.impulse_fraction * effects * uncorrected,
     )
 

@@ -26,7 +26,12 @@ _FUEL_WEIGHT = 0.03
 def sketch(task: Task) -> Answer:
     """The optimum of the linear motion with no barrier: a first guess, and about the least cost."""
     blank = task.slots.gather(Schedule())
-    rows = Linearisation(replace(task, unconstrained=True), blank, np.zeros(0)).rows
+    task = replace(task, unconstrained=True)
+    try:
+        rows = Linearisation(task, blank, np.zeros(0)).rows
+    except ArithmeticError:
+        # With no burn the chaser would stray too far, so the motion is taken about the target.
+        rows = Linearisation(task, blank, np.zeros(0), origin=np.zeros(6)).rows
     cap = _largest_burn_mps(task) * task.slots.capacity
     impulses = Program(rows, np.ones(len(cap)), cap).relaxed(blank)
     fuel, feasible = float(norm(impulses).sum()), rows.met_by(impulses)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -47,7 +48,7 @@ class Slots:
         if last >= fixed[-1] + dwell:
             fixed.append(last)
         parts = [np.array(fixed[-1:])]
-        for start, end in zip(fixed[:-1], fixed[1:], strict=True):
+        for start, end in pairwise(fixed):
             count, spare = divmod(end - start, dwell)
             steps = np.arange(count)
             parts.append(start + dwell * steps + spare * (steps > min(slack_at, 0.999) * count))

@@ -47,6 +47,7 @@ class Cuts:
     directed: whether `bounds` measures errors along the normal, and not in all directions.
     coarse: pieces too long for their cuts to be of use.
     options: for each thing that the path runs through, the ways round it, the one taken first.
+    comfort: clearance worth a little fuel when there are errors, against a burn that comes late.
     """
 
     nodes: Array = field(default_factory=lambda: np.zeros(0, int))
@@ -56,6 +57,7 @@ class Cuts:
     directed: bool = True
     coarse: Array = field(default_factory=lambda: np.zeros(0, int))
     options: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    comfort: Array | float = 0.0
 
 
 class Barrier(ABC):

@@ -97,7 +97,9 @@ class ApproachCorridor(Barrier):
         pad = 0.005 * self.range_m + np.tile(sag[pieces], 2)
         nodes = np.append(pieces, pieces + 1)
         coarse = pieces[sag[pieces] > 0.01 * self.range_m + blur[pieces] / 5]
-        sphere = Cuts(nodes, on_position(normals), floor, pad, True, coarse, options)
+        sphere = Cuts(
+            nodes, on_position(normals), floor, pad, True, coarse, options, 0.05 * self.range_m
+        )
         return [*found, sphere, self._cone_cuts(tube, in_cone & (tube.steps_s > 0), sag)]
 
     def refuge(self, position_m: Array) -> Array | None:
@@ -127,7 +129,9 @@ class ApproachCorridor(Barrier):
         pad = (0.02 * width + math.hypot(1.0, self._flare) * at_nodes(sag * in_cone))[nodes]
         floor = normals @ self.goal - _INSET * self._throat_m
         coarse = np.flatnonzero(in_cone & (sag > 0.1 * smaller_end(width)))
-        return Cuts(nodes, on_position(normals), floor, pad, False, coarse)
+        return Cuts(
+            nodes, on_position(normals), floor, pad, False, coarse, comfort=0.35 * width[nodes]
+        )
 
     def _entry_times(self, start_s: float, arrival_s: float) -> list[float]:
         """Times at which to try entering, spread about the quickest passage that is allowed."""

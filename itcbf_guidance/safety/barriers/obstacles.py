@@ -88,8 +88,11 @@ class KeepOutSpheres(Barrier):
         normals, nodes = np.tile(normals[rows, pieces], (2, 1)), np.append(pieces, pieces + 1)
         rows = np.tile(rows, 2)
         floor = dot(normals, seen.centres[rows, nodes]) + keep_out
+        comfort = 0.03 * radius[rows, 0]
         coarse_pieces = np.flatnonzero(coarse.any(axis=0))
-        return [Cuts(nodes, on_position(normals), floor, pad, True, coarse_pieces, options)]
+        return [
+            Cuts(nodes, on_position(normals), floor, pad, True, coarse_pieces, options, comfort)
+        ]
 
     def _name(self, index: int | np.integer) -> str:
         track = self._forecast.ids[index]

@@ -1,0 +1,96 @@
+"""All that guidance knows at a sample, and whether it is fit to act on."""
+
+import math
+
+from ..orbit.arrays import Array
+from ..safety.situation import Situation
+from ..safety.values import TIME_TOLERANCE_S, BurnTiming, Tracks
+from ..scenario.model import Scenario
+from .dwell import DwellClock
+from .events import Events
+from .messages import Fix, Latency
+from .navigation import Navigation
+from .tracking import Tracking
+
+
+class Knowledge:
+    def __init__(
+        self,
+        scenario: Scenario,
+        burn_timing: BurnTiming,
+        latency: Latency,
+        last_burn_s: float,
+        events: Events,
+    ) -> None:
+        self._scenario, self._burn_timing, self._events = scenario, burn_timing, events
+        self.navigation = Navigation(scenario, burn_timing, latency.settle_s, events)
+        self._tracking = Tracking(scenario, self.navigation.reference, events)
+        self.dwell = DwellClock(scenario.timing, last_burn_s)
+        usual_age_s = 2.5 * scenario.timing.sample_period_s + 2 * latency.lead_s
+        self._max_age_s = scenario.guidance.max_input_age_s or usual_age_s
+        self._fix: Fix | None = None
+        self._tracks: Tracks | None = None
+        self._fix_fault: str | None = None
+        self._tracks_fault: str | None = None
+        self._time_s = -math.inf
+        self._wish: Array | None = None
+        self._situation: Situation | None = None
+
+    def read(
+        self,
+        time_s: float,
+        fix: Fix | None,
+        tracks: Tracks | None,
+        wish: Array | None,
+        late_s: float,
+    ) -> str | None:
+        """Take in whatever is new, and say what forbids a burn, if anything does.
+
+        Input may be `late_s` older than usual without being stale.
+        """
+        navigation, tracking = self.navigation, self._tracking
+        self._time_s, self._wish, self._situation = time_s, wish, None
+        if fix is not None and fix is not self._fix:
+            self._fix, self._fix_fault = fix, navigation.take(fix, time_s)
+        tracking.follow(navigation.reference)
+        if tracks is not None and tracks is not self._tracks:
+            self._tracks, self._tracks_fault = tracks, tracking.take(tracks, time_s)
+        if fault := self._fix_fault or self._tracks_fault:
+            return fault
+        oldest_s = time_s - late_s - self._max_age_s - TIME_TOLERANCE_S
+        if navigation.fix is None:
+            return "no navigation fix has arrived"
+        if navigation.fix.time_s < oldest_s:
+            return "the navigation fix is stale"
+        if tracking.tracks is None:
+            return "no obstacle tracks have arrived" if self._scenario.obstacles else None
+        if tracking.tracks.time_s < oldest_s:
+            return "the tracker has gone silent: its tracks are stale"
+        return None
+
+    def situation(self) -> Situation:
+        """The situation at the sample last read. Most samples never need it."""
+        if self._situation is None:
+            self._situation = Situation(
+                self._scenario,
+                self.navigation.reference,
+                self._time_s,
+                self.navigation.estimate(),
+                self._tracking.forecast,
+                self.navigation.pending,
+                self.dwell.last_burn_s,
+                self._burn_timing,
+                self._wish,
+            )
+        return self._situation
+
+    def commanded(self, time_s: float, impulse_mps: Array) -> None:
+        self.dwell.start(time_s)
+        self.navigation.commanded(time_s, impulse_mps)
+
+    def fired(self, time_s: float, impulse_mps: Array) -> None:
+        """Take the driver's report on a burn; zero means that it did not fire."""
+        if self.navigation.fired(time_s, impulse_mps):
+            self.dwell.missed(time_s)
+        elif impulse_mps.any() and self.dwell.fired(time_s):
+            self._events.upset(f"a burn that guidance did not command fired at {time_s:g} s")
