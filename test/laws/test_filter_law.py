@@ -1,0 +1,70 @@
+"""The filter law, guarding controllers that are harmless and ones that are not."""
+
+import numpy as np
+import pytest
+from situations import pinned, scenario, situation
+
+from itcbf_guidance import Fix, Guidance, load_scenario, simulate
+
+ROCK = np.array([0.0, -1400, 0])
+
+
+def guarded(**sections):
+    return scenario(obstacles=[pinned(ROCK.tolist(), 400)], guidance={"law": "filter"}, **sections)
+
+
+def first_decision(flown, wish):
+    now = situation(flown)
+    return Guidance(flown).step(0, Fix(0, now.state), now.tracks, wish)
+
+
+def ramming(centre, speed_mps):
+    def wish(time_s, fix):
+        offset = centre - fix.state[:3]
+        return speed_mps * offset / np.linalg.norm(offset) - fix.state[3:]
+
+    return wish
+
+
+@pytest.mark.parametrize("wish", [[0.1234, -0.5, 0.07], [0, 1.5, 0], [0, 0, 0]])
+def test_a_wish_with_a_safe_continuation_passes_unchanged(wish):
+    decision = first_decision(guarded(), wish)
+    assert decision.delta_v_mps.tolist() == wish and decision.certified
+
+
+def test_an_unsafe_wish_becomes_the_nearest_safe_one():
+    wish = np.array([0, 5.0, 0])
+    decision = first_decision(guarded(), wish)
+    assert decision.certified and "nearest" in decision.reason
+    # 200 m in a dwell of 60 s is 3.33 m/s.
+    assert np.linalg.norm(decision.delta_v_mps - wish) == pytest.approx(5 - 3.33, abs=0.1)
+
+
+def test_a_wish_outside_the_thrusters_range_or_not_finite():
+    flown = guarded(thruster={"min_impulse_mps": 0.1, "max_impulse_mps": 1})
+    assert first_decision(flown, [3, 0, 0]).delta_v_mps == pytest.approx([1, 0, 0])
+    assert first_decision(flown, [0.08, 0, 0]).delta_v_mps == pytest.approx([0.1, 0, 0])
+    assert not first_decision(flown, [0.01, 0, 0]).burns
+    assert "not three finite numbers" in first_decision(flown, [np.nan, 0, 0]).alerts[0]
+
+
+def test_it_burns_unasked_when_a_coast_is_unsafe():
+    run = simulate(guarded(chaser={"position_m": [0, -2000, 0], "velocity_mps": [0, 1, 0]}))
+    assert run.outcome == "timeout" and run.impulses and run.uncertified_decisions == 0
+    assert any("unasked" in decision.reason for decision in run.decisions)
+
+
+@pytest.mark.parametrize("thruster", [{}, {"max_impulse_mps": 0.15}])
+def test_a_controller_that_aims_at_an_obstacle_never_gets_there(thruster):
+    run = simulate(guarded(thruster=thruster), nominal=ramming(ROCK, 3.0))
+    assert run.outcome == "timeout" and run.uncertified_decisions == 0
+    assert 0 < run.margins["obstacle rock"] < 50
+
+
+def test_nor_does_it_under_adversarial_errors():
+    settings = ["truth.error_draw=adversarial", "guidance.law=filter", "timing.duration_s=560"]
+    run = simulate(
+        load_scenario("station_docking", settings), nominal=ramming(np.array([0, -650, 0]), 1.0)
+    )
+    assert run.outcome == "timeout" and run.uncertified_decisions == 0
+    assert 0 < run.margins["obstacle visitor"] < 50
