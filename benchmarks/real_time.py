@@ -3,7 +3,8 @@
     python -m benchmarks.real_time
 
 The first burn is made to fail, so that the five minutes include replanning. Times are taken by a
-listener in another process, as a user's own node would see them.
+listener in another process, as a user's own node would see them. The plant gives one fix a sample,
+so the time from the newest fix to the command is mostly the sample period less the lead.
 """
 
 import argparse

@@ -75,13 +75,13 @@ class DurableGuidance:
         self._unreported.clear()
         self._guidance = self._new_guidance()
 
-    def decide(self, sample: int, seen: Observed) -> Decision:
+    def decide(self, sample: int, seen: Observed, extra_lead_s: float = 0.0) -> Decision:
         assert self.timeline is not None
         time_s, stamp_ns = sample * self.timeline.period_s, self.timeline.sample_ns(sample)
         if time_s <= self._unseen_s or (seen.fix and seen.fix.time_s <= self._unseen_s):
             return inhibited(time_s, "restarted, and waiting for a fix from after the last burn")
         decision = self._guidance.step(
-            time_s, seen.fix, seen.tracks, seen.nominal_mps, seen.inhibit
+            time_s, seen.fix, seen.tracks, seen.nominal_mps, seen.inhibit, extra_lead_s
         )
         memory = self._memory
         if decision.mode in ("aborting", "aborted"):

@@ -67,8 +67,9 @@ class Flight:
         if settings["lockstep"]:
             self.pacer = LockstepPacer(guidance, self.inputs, self._decide, self._voice.say_again)
         else:
-            stepped = not self._rate
-            self.pacer = ClockPacer(node, node.alarm, guidance, self.inputs, self._decide, stepped)
+            self.pacer = ClockPacer(
+                node, node.alarm, guidance, self.inputs, self._decide, self._rate
+            )
         self._subscriptions: list[Any] = []
         sensed, reported = topics.NEWEST, topics.ANY_PUBLISHER
         if isinstance(pacer := self.pacer, LockstepPacer):
@@ -116,11 +117,11 @@ class Flight:
         except MessageError as error:
             self._node.get_logger().warning(f"{topics.FIRED.name} {error}, and is ignored")
 
-    def _decide(self, sample: int) -> Decision:
+    def _decide(self, sample: int, extra_lead_s: float) -> Decision:
         stamp_ns = self.inputs.timeline.sample_ns(sample)
         self.inputs.covariance_sigmas = self._settings["covariance_sigmas"]
-        seen = self.inputs.gather(stamp_ns, self.guidance.latency.lead_s)
-        decision = self.guidance.decide(sample, seen)
+        seen = self.inputs.gather(stamp_ns, self.guidance.latency.lead_s + extra_lead_s)
+        decision = self.guidance.decide(sample, seen, extra_lead_s)
         self._voice.announce(stamp_ns, decision, self.pacer.timing)
         self.view.note(seen, decision)
         return decision

@@ -20,8 +20,11 @@ from .timeline import SECOND_NS, TOLERANCE_NS, Timeline
 GRACE_S, CATCH_UP_S = 0.2, 0.05
 # A step this long is blamed for samples that are found missed this soon after it.
 SLOW_STEP_S, AFTERMATH_S = 0.05, 1.0
+# A lengthened lead shrinks back by this many seconds a second.
+LEAD_DECAY = 0.02
 
-Decide = Callable[[int], Decision]
+# Decides a sample, which is so many seconds further ahead than the usual lead.
+Decide = Callable[[int, float], Decision]
 
 
 class LockstepPacer:
@@ -61,13 +64,14 @@ class LockstepPacer:
             if tick.abort:
                 self._guidance.order(abort=True)
             self._tick, self._decided_ns, self.waiting = None, tick.stamp_ns, ""
-            self._decide(self._timeline.first_sample_from(tick.stamp_ns))
+            self._decide(self._timeline.first_sample_from(tick.stamp_ns), 0.0)
 
 
 class ClockPacer:
     """Decides each sample a lead ahead of it, once, and never one that the clock has passed.
 
-    A `stepped` clock is taken to wait for each command, until it is seen not to.
+    `rate` is the clock's in multiples of real time. With 0 it is stepped: it is taken to wait for
+    each command, until it is seen not to.
     """
 
     def __init__(
@@ -77,10 +81,11 @@ class ClockPacer:
         guidance: DurableGuidance,
         inputs: Inputs,
         decide: Decide,
-        stepped: bool,
+        rate: float,
     ) -> None:
         self._node, self._alarm, self._guidance, self._inputs = node, alarm, guidance, inputs
-        self._decide, self._stepped = decide, stepped
+        self._decide, self._rate = decide, rate
+        self._extra_lead_s = 0.0
         self._first_fix_ns: int | None = None
         self._next: int | None = None
         self._latest_ns = self._missed = 0
@@ -90,6 +95,16 @@ class ClockPacer:
         self._jitter_s: float | None = None
         self._decided = False
         self.waiting = f"no {inputs.state.topic} yet"
+
+    @property
+    def _stepped(self) -> bool:
+        return not self._rate
+
+    @property
+    def _lead_ns(self) -> int:
+        # Stopping just short of the lead leaves a stepped clock one command a step.
+        lead_s = self._guidance.latency.lead_s + self._extra_lead_s
+        return max(round(lead_s * SECOND_NS) - 2 * TOLERANCE_NS, 0)
 
     @property
     def timing(self) -> dict[str, object]:
@@ -133,15 +148,13 @@ class ClockPacer:
             self._measure_rate(now_ns)
         if moved:
             self._slow_step = None
-        # Stopping just short of the lead leaves a stepped clock one command a step.
-        lead_ns = max(round(self._guidance.latency.lead_s * SECOND_NS) - 2 * TOLERANCE_NS, 0)
-        due_ns = timeline.sample_ns(self._next) - lead_ns
+        due_ns = timeline.sample_ns(self._next) - self._lead_ns
         if now_ns >= due_ns:
             if self._holds(timeline.sample_ns(self._next), now_ns, may_wait=passed <= 0):
                 return
             self._jitter_s = None if self._stepped else (now_ns - due_ns) / SECOND_NS
             self._step(self._next, now_ns)
-        self._alarm.set(timeline.sample_ns(self._next) - lead_ns)
+        self._alarm.set(timeline.sample_ns(self._next) - self._lead_ns)
 
     def _now_ns(self) -> int:
         return int(self._node.get_clock().now().nanoseconds)
@@ -159,7 +172,7 @@ class ClockPacer:
         if timeline is None:
             assert self._first_fix_ns is not None
             timeline = self._guidance.start(self._first_fix_ns, max(now_ns, self._first_fix_ns))
-        lead_ns = 0 if self._stepped else round(self._guidance.latency.lead_s * SECOND_NS)
+        lead_ns = 0 if self._stepped else self._lead_ns
         self._next = max(timeline.first_sample_from(now_ns + lead_ns), 0)
         self._inputs.timeline = timeline
         self.waiting = "the first sample has not come yet"
@@ -194,10 +207,27 @@ class ClockPacer:
     def _step(self, sample: int, now_ns: int) -> None:
         self._next, self._held_since, self._decided, self.waiting = sample + 1, None, True, ""
         started = time.monotonic()
-        decision = self._decide(sample)
+        decision = self._decide(sample, self._extra_lead_s)
         ended = time.monotonic()
         if decision.mode != "inhibited" and ended - started > SLOW_STEP_S:
             self._slow_step = now_ns, started, ended
+        timeline, took_s = self._inputs.timeline, (ended - started) * self._rate
+        self._extra_lead_s = max(self._extra_lead_s - LEAD_DECAY * timeline.period_s, 0.0)
+        ready_ns = now_ns + round(took_s * SECOND_NS)
+        if decision.burns and ready_ns > timeline.sample_ns(sample) + TOLERANCE_NS:
+            self._lengthen_lead(sample, took_s, ready_ns)
+
+    def _lengthen_lead(self, sample: int, took_s: float, now_ns: int) -> None:
+        """A late burn is refused, and its replacement, as slow to find, would be late too."""
+        # The driver refuses what is a dwell early.
+        most_s = 0.9 * self._guidance.scenario.timing.dwell_time_s
+        self._extra_lead_s = min(max(self._extra_lead_s, 1.5 * took_s), most_s)
+        self._next = self._inputs.timeline.first_sample_from(now_ns + self._lead_ns)
+        self._missed += self._next - sample - 1
+        self._node.get_logger().warning(
+            f"a burn was decided too late to fire; the lead is {self._lead_ns / SECOND_NS:.3g} s "
+            "for a while. If this recurs, raise lead_s."
+        )
 
     def _measure_rate(self, now_ns: int) -> None:
         """A clock that ran on during a slow step is not a stepped one: allow for its rate."""
@@ -213,4 +243,4 @@ class ClockPacer:
             latency = pace.free_running(rate)
             lead_s = max(latency.lead_s, self._guidance.latency.lead_s)
             self._guidance.restart(replace(latency, lead_s=lead_s))
-            self._stepped = False
+            self._rate = rate

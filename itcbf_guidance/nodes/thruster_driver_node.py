@@ -197,7 +197,7 @@ class ThrusterDriverNode(Node):
         self._reports.publish(delta_v_message(stamp_ns, outcome.delta_v_mps))
 
     def _serve_link(self) -> None:
-        """Runs fast only while a burn is in flight."""
+        """Runs fast only while a burn is in flight on a link that is up."""
         now_ns = self._now_ns()
         # After a restart, the fate of an old burn must not be told before anyone can hear it.
         heard = self._stamps_ns or time.monotonic() - self._started > pace.DISCOVERY_S
@@ -205,7 +205,7 @@ class ThrusterDriverNode(Node):
             clocked = now_ns or self._lockstep or self._stamps_ns
             for outcome in self._driver.poll(now_ns / SECOND_NS if clocked else None):
                 self._settle(outcome)
-        if not self._driver.in_flight:
+        if not (self._link and self._link.up and self._driver.in_flight):
             self._link_timer.cancel()
 
     def _keep_house(self) -> None:

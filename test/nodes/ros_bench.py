@@ -1,12 +1,13 @@
 """Starts real node processes, and talks to them as a user's own nodes would."""
 
 import json
+import os
 import signal
 import subprocess
 import sys
 import time
 from collections import defaultdict
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -39,6 +40,15 @@ HOP = {
     "goal": {"position_tolerance_m": 1, "speed_tolerance_mps": 0.02},
     "thruster": {"max_impulse_mps": 0.5},
 }
+# So many samples that a test has done with the run long before it ends.
+ENDLESS = {"sample_period_s": 0.02, "dwell_time_s": 20, "duration_s": 600}
+
+
+def running(pid):
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2][0] != "Z"
+    except OSError:
+        return False
 
 
 @contextmanager
@@ -74,13 +84,15 @@ class Bench:
         self.heard = defaultdict(list)
 
     def close(self):
+        # As Ctrl-C would: `ros2 launch` answers SIGTERM by leaving its nodes running.
         for process in self._logs:
-            process.terminate()
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGINT)
         for process in self._logs:
             try:
                 process.wait(PATIENCE_S)
             except subprocess.TimeoutExpired:
-                process.kill()
+                os.killpg(process.pid, signal.SIGKILL)
             print(process.args, self.output(process), sep="\n")
         self._executor.shutdown()
         self.node.destroy_node()

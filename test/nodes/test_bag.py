@@ -10,10 +10,12 @@ pytest.importorskip("rosbags", reason="needs the test extra")
 
 from mcap.reader import make_reader
 from rclpy.serialization import serialize_message
+from ros_bench import ENDLESS, running
 from rosbags.highlevel import AnyReader
 
 from benchmarks.launched import child_pid
 from itcbf_guidance.nodes.bag import Bag
+from itcbf_guidance.nodes.description import DRIVER, GUIDANCE, PLANT, RECORDER
 from itcbf_guidance.nodes.recorder_node import RECORDED
 
 
@@ -53,12 +55,17 @@ def test_a_recorded_run_has_every_sample_and_the_live_view(bench):
     assert {"/clock", "/diagnostics", "/a/b/obstacle_tracks", "/a/b/markers"} <= set(messages)
 
 
-def test_a_killed_recorder_leaves_a_bag_and_the_run_goes_on(bench):
+def test_a_killed_recorder_leaves_a_bag_and_a_killed_launcher_no_process(bench):
     out = bench.folder / "run"
-    launch = bench.itcbf("launch", bench.scenario(), "--record", "--rate", 5, "--out", out)
+    launch = bench.itcbf("launch", bench.scenario(timing=ENDLESS), "--record", "--out", out)
     path = out / "run.mcap"
-    bench.until(lambda: path.exists() and path.stat().st_size > 40_000)
-    os.kill(child_pid(launch.pid, "recorder_node"), signal.SIGKILL)
+    bench.until(lambda: path.exists() and path.stat().st_size > 100_000)
+    os.kill(child_pid(launch.pid, RECORDER), signal.SIGKILL)
     bench.until(lambda: "the run goes on" in bench.output(launch))
     assert sum(map(len, read_bag(path).values())) > 10
-    assert launch.poll() is None
+
+    children = [child_pid(launch.pid, name) for name in (GUIDANCE, DRIVER, PLANT)]
+    assert all(map(running, children))
+    launch.kill()
+    bench.until(lambda: not any(map(running, children)))
+    assert json.loads((out / "run.json").read_text())["end_time_s"] > 0

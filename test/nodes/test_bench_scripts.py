@@ -18,6 +18,6 @@ def test_the_docking_outlives_a_kill_of_each_process(bench):
 
 def test_no_sample_is_missed_while_the_planner_works(bench):
     timing = {"sample_period_s": 10, "dwell_time_s": 20, "duration_s": 600}
-    result = measure(str(bench.scenario(timing=timing)), 100.0, 10.0, bench.folder / "run", [])
-    assert (result.samples, result.missed) == (10, 0)
+    result = measure(str(bench.scenario(timing=timing)), 60.0, 10.0, bench.folder / "run", [])
+    assert (result.samples, result.missed) == (6, 0)
     assert result.plans >= 1

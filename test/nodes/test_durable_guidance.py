@@ -1,4 +1,5 @@
 import time
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -95,26 +96,42 @@ def test_a_report_may_be_stamped_a_little_off_and_an_echoed_coast_denies_nothing
     assert Memory.load(path).last_burn_ns == 0
 
 
-def test_a_clock_that_runs_on_during_a_slow_step_is_allowed_for(bench, path):
-    node, inputs, samples = bench.node, Inputs(SCENARIO, 3.0), []
+def fly_with_a_slow_first_step(bench, guidance, rate, times_s):
+    """Poll a pacer at these times. Returns it, and the (sample, extra lead) of each decision."""
+    node, inputs, decided = bench.node, Inputs(SCENARIO, 3.0), []
     node.set_parameters([Parameter("use_sim_time", value=True)])
-    guidance = DurableGuidance(SCENARIO, pace.stepped(5.0), path, named=False)
 
-    def decide(sample):
-        samples.append(sample)
-        if sample == 1:
+    def decide(sample, extra_lead_s):
+        if not decided:
             done = time.monotonic() + 2 * SLOW_STEP_S
             bench.until(lambda: time.monotonic() > done)
-        return guidance.decide(sample, inputs.gather(sample * 5 * SECOND, 0.0))
+        decided.append((sample, extra_lead_s))
+        seen = replace(inputs.gather(sample * 5 * SECOND, 0.0), nominal_mps=WISH)
+        return guidance.decide(sample, seen, extra_lead_s)
 
-    pacer = ClockPacer(node, Alarm(node, lambda: None), guidance, inputs, decide, stepped=True)
-    for time_s in 0, 1, 52:
+    pacer = ClockPacer(node, Alarm(node, lambda: None), guidance, inputs, decide, rate)
+    for time_s in times_s:
         fix = state_message(time_s * SECOND, "hill", "chaser", np.array([0, -60.0, 0, 0, 0, 0]))
         node.get_clock().set_ros_time_override(Time(seconds=time_s))
         inputs.state.put(fix)
         pacer.on_fix(fix)
         pacer.poll()
     guidance.close()
-    assert samples == [1, 11]
+    return pacer, decided
+
+
+def test_a_clock_that_runs_on_during_a_slow_step_is_allowed_for(bench, path):
+    guidance = DurableGuidance(SCENARIO, pace.stepped(5.0), path, named=False)
+    pacer, decided = fly_with_a_slow_first_step(bench, guidance, 0.0, [0, 1, 52])
+    assert [sample for sample, _ in decided] == [1, 11]
     assert pacer.timing["missed_samples"] == 9
     assert guidance.latency.planning_s > 0
+
+
+def test_after_a_late_burn_the_next_is_decided_further_ahead(bench, path):
+    guidance = DurableGuidance(SCENARIO, Latency(lead_s=5.0), path, named=False)
+    _, decided = fly_with_a_slow_first_step(bench, guidance, 200.0, range(0, 1000))
+    extra_s = [extra_s for _, extra_s in decided]
+    assert extra_s[:2] == [0, 18]
+    assert decided[1][0] * 5 >= 200 * 2 * SLOW_STEP_S + 5 + 18
+    assert extra_s[2] < extra_s[1]

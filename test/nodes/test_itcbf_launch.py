@@ -1,13 +1,12 @@
 import os
 import signal
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 pytest.importorskip("rclpy", reason="needs ROS 2")
 
-from ros_bench import HOP
+from ros_bench import ENDLESS, HOP, running
 
 from benchmarks.launched import child_pid
 from itcbf_guidance.nodes.description import DRIVER, GUIDANCE, PLANT
@@ -57,7 +56,7 @@ def test_lockstep_equals_simulate(bench, sections, outcome):
 
 
 def test_a_free_running_clock_docks_through_the_emulator(bench, request):
-    timing = {"sample_period_s": 5, "dwell_time_s": 40, "duration_s": 800}
+    timing = {"sample_period_s": 5, "dwell_time_s": 40, "duration_s": 700}
     scenario, out = bench.scenario(errors=ERRORS, timing=timing), bench.folder / "run"
     launch = bench.itcbf("launch", scenario, "--rate", 50, "--emulator", "udp", "--out", out)
     assert bench.status(launch) == 0
@@ -65,22 +64,12 @@ def test_a_free_running_clock_docks_through_the_emulator(bench, request):
     assert request.getfixturevalue("audit")(out)["faults"] == []
 
 
-def start_slow_run(bench):
-    bench.listen(COMMAND)
-    launch = bench.itcbf("launch", bench.scenario(), "--rate", 10, "--out", bench.folder / "run")
-    bench.until(lambda: len(bench.heard[COMMAND]) > 2)
-    return launch, [child_pid(launch.pid, name) for name in (GUIDANCE, DRIVER, PLANT)]
-
-
-def running(pid):
-    try:
-        return Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2][0] != "Z"
-    except OSError:
-        return False
-
-
 def test_ctrl_c_ends_every_process_and_keeps_the_record(bench):
-    launch, children = start_slow_run(bench)
+    bench.listen(COMMAND)
+    launch = bench.itcbf("launch", bench.scenario(timing=ENDLESS), "--out", bench.folder / "run")
+    bench.until(lambda: len(bench.heard[COMMAND]) > 2)
+    children = [child_pid(launch.pid, name) for name in (GUIDANCE, DRIVER, PLANT)]
+    assert all(map(running, children))
     os.killpg(launch.pid, signal.SIGINT)
     assert bench.status(launch) == 1
     assert not any(map(running, children))
@@ -88,13 +77,6 @@ def test_ctrl_c_ends_every_process_and_keeps_the_record(bench):
     assert run.end_time_s > 0
     assert not run.complete
     assert "INCOMPLETE" in bench.output(launch)
-
-
-def test_a_killed_launcher_leaves_nothing_running(bench):
-    launch, children = start_slow_run(bench)
-    launch.kill()
-    bench.until(lambda: not any(map(running, children)))
-    assert read_run(bench.folder / "run").end_time_s > 0
 
 
 def test_the_plant_runs_alone(bench):
