@@ -74,9 +74,11 @@ class Follower:
         if now == self.planned_s:
             return False
         if arrival.by_contact and now > arrival.last_safe_abort_s(situation):
-            return not len(burns.between(now)) and now > arrival.time_s + correction_lag_s(
-                situation
+            # The last leg is not touched, unless the chaser has been turned back from it.
+            closing = (
+                situation.state[3:] @ arrival.state[3:] / (arrival.state[3:] @ arrival.state[3:])
             )
+            return bool(closing < 0.5 and not len(burns.between(now)))
         overdue = len(burns.between(now, situation.opportunity_s)) > 0
         if overdue or now > arrival.time_s or situation.forecast.revision != self._revision:
             return True

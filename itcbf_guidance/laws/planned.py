@@ -90,7 +90,9 @@ def plan_to_goal(situation: Situation, soon: bool = False) -> Transfer:
     # Some time is kept in hand, for a last burn that falls short or takes a while.
     reserve_s = 0.0
     if scenario.errors != Errors():
-        reserve_s = min(3 * dwell, 0.1 * (deadline_s - first_s))
+        reserve_s = min(
+            max(2 * dwell, 0.012 * (deadline_s - first_s)), 0.1 * (deadline_s - first_s)
+        )
     aimed = [first_s + share * (deadline_s - reserve_s - first_s) for share in (1, 0.85, 0.7, 0.5)]
     # Over many orbits the linear model may serve too poorly, so nearer times are there to try.
     nearer = (first_s + orbits * scenario.orbit.period_s for orbits in (2, 1))
@@ -121,7 +123,7 @@ def _deadline_s(situation: Situation) -> float:
 
 def _slipped_arrivals(situation: Situation, transfer: Transfer) -> list[float]:
     dwell, deadline_s = situation.scenario.timing.dwell_time_s, _deadline_s(situation)
-    later = (transfer.arrival.time_s + dwells * dwell for dwells in (1, 3))
+    later = (transfer.arrival.time_s + dwells * dwell for dwells in (1, 2, 3))
     return [situation.on_grid(min(time_s, deadline_s), up=False) for time_s in later]
 
 

@@ -41,8 +41,9 @@ def test_an_abort_too_late_to_retreat_still_makes_good_contact():
     assert run.outcome == "arrived" and not run.violations
 
 
-def test_guidance_aborts_by_itself_when_good_contact_cannot_be_proved():
-    run = simulate(load_scenario("station_docking", [*CLOSE, "errors.position_m=0.09"]))
+@pytest.mark.parametrize("error_m", [0.079, 0.09])
+def test_guidance_aborts_by_itself_when_good_contact_cannot_be_proved(error_m):
+    run = simulate(load_scenario("station_docking", [*CLOSE, f"errors.position_m={error_m}"]))
     assert run.outcome == "aborted" and not run.violations
     assert any("no good contact is left" in alert.text for alert in run.alerts)
 

@@ -44,6 +44,9 @@ class Arrival:
         faces, velocity = _FACES, np.zeros(3)
         widths = np.repeat([position_m, speed_mps], len(faces))
         limits = 1.6 * widths
+        if time_s <= situation.opportunity_s:
+            # No burn can change the position now, and no later error has to be allowed for.
+            limits[: len(faces)] = 2.2 * position_m
         if goal.closing_speed_mps and scenario.constraints.corridor:
             axis = unit(np.array(scenario.constraints.corridor.axis))
             low, high = goal.closing_speed_mps

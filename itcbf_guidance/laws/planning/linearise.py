@@ -20,6 +20,7 @@ from .room import (
     arrival_doubt,
     closed_loop_room,
     correction_lag_s,
+    doubt_budget,
     drift_room,
     foreseen,
     open_loop_room,
@@ -29,7 +30,13 @@ from .rows import Rows
 from .task import Task
 
 # What a shortfall costs, in m/s of fuel for each m/s that would mend it within a dwell.
-_SAFETY_PRICE, _ARRIVAL_PRICE, _AIM_PRICE, _DOUBT_PRICE, _ROOM_PRICE = 3000.0, 300.0, 20.0, 8.0, 3.0
+_SAFETY_PRICE, _ARRIVAL_PRICE, _AIM_PRICE, _DOUBT_PRICE, _ROOM_PRICE = (
+    3000.0,
+    300.0,
+    20.0,
+    25.0,
+    3.0,
+)
 
 
 class Linearisation:
@@ -60,7 +67,8 @@ class Linearisation:
         self._kicks = situation.reference.frames(self._slots_s).inverse[:, :, 3:]
         barriers = [] if task.unconstrained else barriers_for(situation)
         schedule = task.fixed + task.slots.schedule(impulses)
-        marks = np.append(self._slots_s, [arrival.time_s] if arrival else [])
+        rested_s = min(self._slots_s[0] + situation.scenario.timing.dwell_time_s, task.end_s)
+        marks = np.append(self._slots_s, [rested_s, arrival.time_s] if arrival else [])
         grid = situation.reference.grid(situation.time_s, task.end_s, PIECE_RAD)
         flown = [barrier for barrier in barriers if not barrier.drift_horizon_s]
         tube, cuts = self._cut(
@@ -181,8 +189,7 @@ class Linearisation:
         parts = [Rows.of(effects, arrival.widths / 2, required, aimed, essential=True)]
         scenario = self._task.situation.scenario
         if fraction := scenario.errors.impulse_fraction:
-            goal = arrival.goal
-            budget = 0.35 * np.array([goal.position_tolerance_m, goal.speed_tolerance_mps])
+            budget = doubt_budget(arrival)
             price = _DOUBT_PRICE / fraction / np.array([scenario.timing.dwell_time_s, 1.0])
             doubt = arrival_doubt(self._task.situation, arrival, self._slots_s)
             blank = np.zeros((2, len(self._slots_s), 3))

@@ -69,6 +69,7 @@ class Program:
         rows, chosen = self.rows, np.zeros(self.rows.floor.shape, bool)
         # A required level is implied by the wanted one, and is needed only where that is missed.
         chosen[:, WANTED] = rows.essential
+        movable = rows.movable()
         tightness = rows.shortfall(guess) / rows.leeway[:, None]
         missed, count = tightness > 0, _FIRST_ROWS
         missed[:, REQUIRED] = False
@@ -76,15 +77,18 @@ class Program:
             chosen.flat[_spread(np.flatnonzero(missed), count)] = True
             ranked = np.argsort(np.where(chosen[:, WANTED], np.inf, -tightness[:, WANTED]))
             chosen[ranked[:count], WANTED] = True
-            chosen &= rows.floor > -np.inf
+            chosen &= movable
             self.solves += 1
             for impulses in self._solve(chosen):
                 tightness, count = rows.shortfall(impulses) / rows.leeway[:, None], _MORE_ROWS
-                missed = (tightness > (TOLERANCE / 2, 1.0)) & ~chosen
+                missed = (tightness > (TOLERANCE / 2, 1.0)) & ~chosen & movable
                 # More rows cannot help once the required ones that are there cannot be met.
                 short = tightness[:, REQUIRED] * rows.leeway
                 broken = chosen[:, REQUIRED] & (short > rows.leeway)
-                if rows.price[broken, REQUIRED] @ short[broken] > 2 * norm(impulses).sum():
+                if (
+                    rows.price[broken, REQUIRED] @ short[broken]
+                    > norm(impulses).sum() + rows.penalty(impulses) / 2
+                ):
                     return impulses
                 if missed.any() and attempt < _MAX_ROUNDS - 1:
                     break

@@ -151,6 +151,11 @@ def arrival_doubt(situation: Situation, arrival: Arrival, times_s: Array) -> Arr
     return fraction * np.array([lag * left**steering, left**later])
 
 
+def doubt_budget(arrival: Arrival) -> Array:
+    """How much of the goal's tolerances the burns' errors may take, in position and velocity."""
+    return 0.3 * np.array([arrival.goal.position_tolerance_m, arrival.goal.speed_tolerance_mps])
+
+
 def smallest_burn_mps(situation: Situation) -> float:
     """The least burn worth planning: the thruster's, or one that outweighs its own error."""
     scenario = situation.scenario

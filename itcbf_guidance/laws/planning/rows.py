@@ -71,6 +71,12 @@ class Rows:
     def penalty(self, impulses: Array) -> float:
         return float(np.vdot(self.price, np.maximum(self.shortfall(impulses), 0.0)))
 
+    def movable(self) -> Array:
+        """Which levels ask for something that a burn can change: (m, 2)."""
+        count = len(self.floor)
+        effect = np.abs(self.effects.reshape(count, -1)).max(axis=1)
+        return (self.floor > -np.inf) & ((effect > 1e-6)[:, None] | self.doubt.any(axis=2))
+
     def scaled(self, chosen: Array) -> tuple[Array, Array, Array]:
         """The matrix (n, k, 4), floors and prices of the `chosen` (m, 2), of about unit size."""
         rows, levels = np.nonzero(chosen)

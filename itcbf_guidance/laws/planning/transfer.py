@@ -11,6 +11,7 @@ from ...safety.situation import Situation
 from ...safety.values import Estimate, Schedule
 from ...scenario.model import Errors, Goal
 from .arrival import Arrival
+from .room import arrival_doubt, doubt_budget
 from .search import descend, explore, sketch
 from .slots import Slots
 from .task import Answer, Task
@@ -18,6 +19,7 @@ from .task import Answer, Task
 #: Effort is counted in convex solves, never in seconds, so that a run repeats exactly.
 _EFFORT, _REVISION_EFFORT = 36, 20
 _SPREAD, _REVISION_SPREAD = 32, 8
+_MOST_STRAIN = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +42,10 @@ def find_transfer(
     last_resort_s: float | None = None,
 ) -> Transfer:
     """The cheapest transfer found that burns from `first_s` on and arrives at one of the times."""
+    errors, distance = situation.scenario.errors, float(norm(np.array(goal.position_m)))
+    doubt_m = errors.position_m + errors.position_fraction * distance
+    if goal.closing_speed_mps and doubt_m >= goal.position_tolerance_m:
+        raise NoTransfer(f"good contact cannot be proved with fixes that err by {doubt_m:.3g} m")
     times = [*arrivals_s, *([] if last_resort_s is None else [last_resort_s])]
     arrivals = [Arrival.at(situation, goal, time_s) for time_s in times if time_s >= first_s]
     blockers = [_blocker(situation, arrival) for arrival in arrivals]
@@ -89,17 +95,31 @@ def revise_transfer(
     `origin` is where `old` expected the chaser to be now.
     """
     burns, first_s = old.schedule.between(situation.time_s), situation.opportunity_s
+    best, least = None, np.inf
     for arrival_s in arrivals_s:
         arrival = Arrival.at(situation, old.arrival.goal, arrival_s)
-        for anchors in (_anchors(situation, arrival, burns), ()):
-            for task in _tasks(situation, arrival, first_s, _REVISION_SPREAD, anchors):
-                task = replace(task, origin=origin)
-                answer = descend(task, burns, gain=1.0)
-                if answer.options:
-                    answer = explore(task, burns, _REVISION_EFFORT)
-                if answer.feasible:
-                    return Transfer(answer.schedule, arrival)
-    return None
+        tasks = (
+            replace(task, origin=origin)
+            for anchors in (_anchors(situation, arrival, burns), ())
+            for task in _tasks(situation, arrival, first_s, _REVISION_SPREAD, anchors)
+        )
+        for task in tasks:
+            answer = descend(task, burns, gain=1.0)
+            if answer.options:
+                answer = explore(task, burns, _REVISION_EFFORT)
+            if not answer.feasible:
+                continue
+            sizes = norm(task.slots.gather(answer.schedule))
+            doubt = arrival_doubt(situation, arrival, task.slots.times_s) @ sizes
+            strain = float((doubt / doubt_budget(arrival)).max())
+            if strain < least:
+                best, least = Transfer(answer.schedule, arrival), strain
+            break
+        # If the last burns have grown too large to end on the goal, it is better to take longer.
+        distant = arrival_s - first_s > 4 * situation.scenario.timing.dwell_time_s
+        if least < _MOST_STRAIN or (best and distant):
+            break
+    return best
 
 
 def _anchors(situation: Situation, arrival: Arrival, burns: Schedule) -> list[float]:
