@@ -101,17 +101,23 @@ def descend(task: Task, guess: Schedule, gain: float = 5e-3) -> Answer:
 
 
 def explore(
-    task: Task, guess: Schedule, effort: int, gain: float = 5e-3, good_enough: float = 0.0
+    task: Task,
+    guess: Schedule,
+    effort: int,
+    gain: float = 5e-3,
+    good_enough: float = 0.0,
+    patience: int | None = None,
 ) -> Answer:
     """The best answer over the ways round whatever `guess` runs into, in about `effort` solves.
 
-    The search stops early at a feasible answer that costs no more than `good_enough`.
+    The search stops early at a feasible answer that costs no more than `good_enough`. With
+    nothing feasible it goes on for `patience` solves: by default, three times the effort.
     """
     best, route = descend(task, guess, gain), task.route
     options, spent = dict(best.options), best.effort
     tried = {_key(route)}
-    # With nothing feasible yet, the search is worth more effort.
-    while best.cost > good_enough and spent < effort if best.feasible else spent < 3 * effort:
+    patience = patience or 3 * effort
+    while (best.cost > good_enough and spent < effort) if best.feasible else spent < patience:
         fresh = (other for other in _neighbours(route, options) if _key(other) not in tried)
         if (other := next(fresh, None)) is None:
             break

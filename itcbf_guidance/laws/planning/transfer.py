@@ -77,10 +77,18 @@ def _cheapest(sketches: list[tuple[Answer, Task]]) -> tuple[Answer, Task] | None
     bounds = [free.cost * 1.03**rank for rank, (free, _) in enumerate(sketches)]
     for index in np.argsort(bounds):
         free, task = sketches[index]
-        if best and (best[0].cost < 1.05 * bounds[index] or spent > _EFFORT):
+        # Errors will cost more fuel than the last few per cent of the search could save.
+        most = _EFFORT if task.situation.scenario.errors == Errors() else _EFFORT // 3
+        if best and (best[0].cost < 1.05 * bounds[index] or spent > most):
             break
-        effort = _EFFORT - spent if best else _EFFORT
-        answer = explore(task, free.schedule, effort, good_enough=1.02 * free.cost)
+        effort = most - spent if best else most
+        answer = explore(
+            task,
+            free.schedule,
+            effort,
+            good_enough=1.02 * free.cost,
+            patience=None if best else 3 * _EFFORT,
+        )
         spent += answer.effort
         if answer.feasible and (best is None or answer.beats(best[0], 0.02)):
             best = answer, task

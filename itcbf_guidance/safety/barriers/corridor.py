@@ -143,5 +143,7 @@ class ApproachCorridor(Barrier):
             distances = (np.arange(50) + 0.5) * (self.range_m / 50)
             speeds = np.maximum(limit.at_goal_mps + limit.slope_per_s * distances, 1e-9)
             quickest = max(quickest, float(np.mean(self.range_m / speeds)))
-        passages = (min(factor * quickest, 0.9 * available) for factor in (1.5, 2.2, 1.15, 3.2))
+        # Hovering on a radial axis costs fuel for as long as it lasts. Elsewhere, haste does.
+        factors = (1.3, 1.8, 1.1, 2.6) if abs(self.axis[0]) > 0.5 else (2.2, 1.5, 3.2, 1.15)
+        passages = (min(factor * quickest, 0.8 * available) for factor in factors)
         return [arrival_s - passage for passage in dict.fromkeys(passages)]
