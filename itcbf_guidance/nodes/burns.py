@@ -1,12 +1,15 @@
 """The plant's side of a burn: a driver's report, matched with the command that it answers."""
 
 import math
+from pathlib import Path
 from typing import Any
 
 from ..guidance.messages import Decision
 from ..orbit.arrays import Array
 from ..scenario import Scenario
 from ..sim.plant import Plant
+from ..thruster.firing_log import read_firings
+from ..thruster.propulsion import propulsion_of
 from ..thruster.setup import burn_duration_s
 from . import topics
 from .convert import MessageError, read_delta_v, stamp_of, xyz
@@ -16,9 +19,16 @@ MOST_REMEMBERED = 1000
 
 
 class BurnReports:
-    """Commands, decisions and reports come in any order, and some twice. Each burn flies once."""
+    """Commands, decisions and reports come in any order, and some twice. Each burn flies once.
 
-    def __init__(self, scenario: Scenario, plant: Plant) -> None:
+    Valves move a real chaser whether or not the driver is alive to say so. With the emulator's
+    `firing_log`, they move this one too.
+    """
+
+    def __init__(self, scenario: Scenario, plant: Plant, firing_log: Path | None) -> None:
+        if firing_log and scenario.vehicle is None:
+            raise ValueError("firing_log needs the scenario's `vehicle` section")
+        self._firing_log, self._log_bytes = firing_log, 0
         self._scenario, self._plant = scenario, plant
         self._timeline = Timeline(scenario.timing.sample_period_s)
         self._commands: dict[float, tuple[Array, float]] = {}
@@ -52,6 +62,7 @@ class BurnReports:
 
     def fly(self) -> None:
         """Hand the reports so far to the plant."""
+        self._read_firings()
         for time_s, fired_mps in sorted(self._reports.items()):
             commanded_mps, solve_time_s = self._commands.pop(time_s, (fired_mps, 0.0))
             if fired_mps.any():
@@ -63,3 +74,17 @@ class BurnReports:
                     f"the burn for {time_s:g} s did not fire; the driver's log says why"
                 )
         self._reports.clear()
+
+    def _read_firings(self) -> None:
+        log, vehicle = self._firing_log, self._scenario.vehicle
+        size = log.stat().st_size if log and log.exists() else 0
+        if not (log and vehicle) or size <= self._log_bytes:
+            return
+        self._log_bytes, propulsion, mass_kg = size, propulsion_of(vehicle), vehicle.mass_kg
+        for entry in read_firings(log):
+            time_s = self._timeline.seconds(self._timeline.stamp_ns(entry.time_s or 0.0))
+            if time_s > self._flown_s:
+                self._reports[time_s] = propulsion.delta_v_mps(
+                    entry.delivered_ns, mass_kg, vehicle.attitude_xyzw
+                )
+            mass_kg -= propulsion.propellant_kg(entry.delivered_ns)

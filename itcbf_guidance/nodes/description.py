@@ -102,6 +102,8 @@ def describe(scenario: Scenario, options: Options) -> list[Process]:
         processes.append(Process(RECORDER, {"file": str(out / BAG_FILE)}))
     if options.plant:
         plant = {"rate": options.rate, "seed": options.seed, "out": str(out), "force": True}
+        if options.emulator and options.rate:
+            plant["firing_log"] = str(out / EMULATOR_LOG)
         listeners = [process.name for process in processes if not process.command]
         processes.append(Process(PLANT, {**common, **plant, "wait_for": listeners}))
     if options.rviz:

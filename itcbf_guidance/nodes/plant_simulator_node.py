@@ -32,6 +32,7 @@ SETTINGS = {
     "seed": Setting(0, "Seeds the navigation, track and execution errors."),
     "out": Setting("", "The folder for the run's record; none is written if empty."),
     "force": Setting(False, "Replace a record that is already in that folder."),
+    "firing_log": Setting("", "An emulator's log, whose firings fly even if nobody reports them."),
     "wait_for": Setting([], "Nodes, by name, that must be listening before time starts."),
 }
 # In real time: the step of a free-running clock, the most that it makes up after this process
@@ -55,7 +56,8 @@ class PlantSimulatorNode(Node):
         recorder = RunRecorder(scenario, settings["seed"], self._folder, settings["force"])
         settle_s = pace.report_window_s(scenario, self._rate)
         self._plant = Plant(scenario, settings["seed"], recorder, settle_s)
-        self._burns = BurnReports(scenario, self._plant)
+        firing_log = Path(settings["firing_log"]).expanduser() if settings["firing_log"] else None
+        self._burns = BurnReports(scenario, self._plant, firing_log)
         self._decisions: deque[Decision] = deque(maxlen=10_000)
         self._decided_s = -1.0
         self._disowned_for: int | None = None
