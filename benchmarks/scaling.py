@@ -51,9 +51,8 @@ def main() -> int:
         )
     costs = np.array([result[1:] for result in results])
     growth = costs[[1, 2, 3]] / costs[[0, 1, 0]]
-    print(
-        f"\nThe most that a tenfold input multiplied time by: {growth[:, 0].max():.1f}; memory: {growth[:, 1].max():.1f}"
-    )
+    slower, larger = growth.max(axis=0)
+    print(f"\nA tenfold input took at most {slower:.1f} × the time and {larger:.1f} × the memory.")
     return int(growth.max() > 10 or any(result[0] != "arrived" for result in results))
 
 

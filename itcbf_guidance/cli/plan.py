@@ -45,9 +45,8 @@ def run(args: argparse.Namespace) -> int:
     print(f"{'time, s':>10} {'x, m/s':>10} {'y, m/s':>10} {'z, m/s':>10} {'size, m/s':>10}")
     for time_s, impulse in burns:
         print(f"{time_s:10g}", *(f"{value:10.4f}" for value in (*impulse, math.hypot(*impulse))))
-    print(
-        f"\nFuel: {found.schedule.delta_v_mps:.3f} m/s in {len(burns)} burns, arriving at {found.arrival_s:g} s"
-    )
+    fuel = found.schedule.delta_v_mps
+    print(f"\nFuel: {fuel:.3f} m/s in {len(burns)} burns, arriving at {found.arrival_s:g} s")
     if margins:
         print("Least margins, at every instant and with no errors:")
     for name, least in margins.items():

@@ -40,6 +40,7 @@ class Pilot:
     def attend(self, knowledge: Knowledge, time_s: float, law: Law, urged: bool) -> None:
         """Do whatever is due at a sample. `urged` asks the law even if it is not."""
         gate, situation = self.gate, knowledge.situation
+        looks_ahead = getattr(law, "looks_ahead", True)
         if law is not self._law:
             self._law, self._review_s = law, -math.inf
         if self._events.take_upset():
@@ -51,18 +52,18 @@ class Pilot:
         if planner:
             reply = planner.poll(time_s, gate.held.schedule)
             if reply and reply.law is law:
-                self._weigh(situation(), reply.proposals, law.looks_ahead)
+                self._weigh(situation(), reply.proposals, looks_ahead)
                 if reply.late:
                     self._events.alert("the plan came too late for its first burn")
                     self._review_s = -math.inf
-        elif urged or self._is_due(time_s, law, knowledge):
-            self._weigh(situation(), ask(law, situation()), law.looks_ahead)
+        elif urged or self._is_due(time_s, looks_ahead or knowledge.dwell.allows(time_s)):
+            self._weigh(situation(), ask(law, situation()), looks_ahead)
 
         reply = self._rescuer.poll(time_s, gate.held.schedule) if self._rescuer else None
         if reply and time_s >= self._renew_s:
-            self._rescue(situation(), reply.proposals, law.looks_ahead)
+            self._rescue(situation(), reply.proposals, looks_ahead)
         if time_s >= self._renew_s or (gate.held.holds and not gate.covers(time_s)):
-            self._renew(situation(), law.looks_ahead)
+            self._renew(situation(), looks_ahead)
         if planner and planner.idle and time_s + planner.lead_s >= self._review_s:
             planner.submit(law, situation(), gate.held.schedule, self._review_s)
 
@@ -75,8 +76,7 @@ class Pilot:
             if worker:
                 worker.close()
 
-    def _is_due(self, time_s: float, law: Law, knowledge: Knowledge) -> bool:
-        may_act = law.looks_ahead or knowledge.dwell.allows(time_s)
+    def _is_due(self, time_s: float, may_act: bool) -> bool:
         return may_act and time_s >= self._review_s - TIME_TOLERANCE_S
 
     def _weigh(

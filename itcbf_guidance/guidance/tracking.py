@@ -62,6 +62,11 @@ class Tracking:
 
     def _renew(self, tracks: Tracks, reference: Reference) -> None:
         revision = self.forecast.revision + 1
+        if tracks.passive_safety_s is None:
+            # A tracker that says nothing of passive safety must not switch off the scenario's.
+            horizons = dict(enumerate(o.passive_safety_s for o in self._scenario.obstacles))
+            ids = range(len(tracks.radius_m)) if tracks.ids is None else tracks.ids.tolist()
+            tracks = replace(tracks, passive_safety_s=np.array([horizons.get(i, 0.0) for i in ids]))
         self.forecast = Forecast(reference, tracks, self._scenario.errors, revision)
         self._expected = {}
 

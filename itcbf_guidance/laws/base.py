@@ -48,6 +48,7 @@ class Law(Protocol):
     """A source of proposals. Safety never depends on one: it may fail, or propose nonsense."""
 
     #: Whether the gate must also certify a continuation, beyond the conditions of Theorem 1.
+    #: A law that does not say gets the full check.
     looks_ahead: bool
 
     def propose(self, situation: Situation) -> Iterable[Proposal]:

@@ -10,7 +10,9 @@ from ..safety.situation import Situation
 from ..safety.values import Schedule
 from .base import Proposal
 from .continuation import EFFORT, SPARING, Continuer, review_window_s, safety_task, steer
+from .follow import contact_time_s
 from .hold import lasting
+from .planning.arrival import Arrival
 from .planning.search import explore
 
 _NEAREST = "the nominal command is unsafe: flying the nearest safe one"
@@ -53,7 +55,8 @@ class FilterLaw:
         yield from (proposal for distance, proposal in found if distance >= size)
 
     def _secure(self, situation: Situation, impulse: Array, reason: str) -> list[Proposal]:
-        secured = self._continuer.secure(situation, _proposal(situation, impulse, reason))
+        proposal = _proposal(situation, impulse, reason)
+        secured = self._continuer.secure(situation, proposal) or _contact(situation, proposal)
         return [secured] if secured else []
 
 
@@ -61,6 +64,20 @@ def _proposal(situation: Situation, impulse: Array, reason: str) -> Proposal:
     now, dwell = situation.time_s, situation.scenario.timing.dwell_time_s
     review_s = situation.on_grid(now + (dwell if impulse.any() else review_window_s(situation)))
     return Proposal(Schedule.single(now, impulse), review_s, reason)
+
+
+def _contact(situation: Situation, proposal: Proposal) -> Proposal | None:
+    """An action that leaves no retreat may still pass, if it surely makes good contact soon."""
+    now, goal, burns = situation.time_s, situation.scenario.goal, proposal.schedule
+    if not goal.closing_speed_mps:
+        return None
+    aim = Arrival.at(situation, goal, now).state
+    closing = (situation.state[3:] + burns.impulses_mps.sum(axis=0)) @ aim[3:]
+    short = (aim[:3] - situation.state[:3]) @ aim[3:]
+    if not 0 < short < closing * situation.lookahead_s:
+        return None
+    by_s = contact_time_s(situation, Arrival.at(situation, goal, now + short / closing), burns)
+    return replace(proposal, review_s=by_s, contact_by_s=by_s)
 
 
 def _nearest(situation: Situation, wish: Array, allowed: Array) -> list[tuple[float, Proposal]]:

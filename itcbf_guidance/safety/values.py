@@ -25,7 +25,7 @@ class Tracks:
     """Every known obstacle at `time_s`, a row each; `states` is (n, 6) in the Hill frame.
 
     An optional column left as None means: ids count from 0, nothing is pinned, the scenario's
-    `errors.track_*` bounds hold, and no passive safety is asked for.
+    `errors.track_*` bounds hold, and track i has the passive safety of the scenario's obstacle i.
     """
 
     time_s: float

@@ -126,3 +126,9 @@ def test_in_the_background_the_fallback_flies_until_the_plan_comes():
         guidance.close()
     assert not decisions[0].burns and decisions[-1].burns
     assert all(decision.certified for decision in decisions)
+
+
+def test_a_tracker_that_omits_passive_safety_does_not_switch_it_off():
+    flown = scenario(obstacles=[pinned([0, 300, 0], 100, passive_safety_s=3000)])
+    tracks = Tracks(0, [[0, 300, 0, 0, 0, 0]], [100], hill_fixed=[True])
+    assert "drift rock" in Guidance(flown).step(0, Fix(0, START.state), tracks).margins

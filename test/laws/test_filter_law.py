@@ -68,3 +68,19 @@ def test_nor_does_it_under_adversarial_errors():
     )
     assert run.outcome == "timeout" and run.uncertified_decisions == 0
     assert 0 < run.margins["obstacle visitor"] < 50
+
+
+@pytest.mark.parametrize(("closing_mps", "outcome"), [(0.075, "arrived"), (0.13, "timeout")])
+def test_a_controller_may_dock_but_only_within_the_contact_conditions(closing_mps, outcome):
+    def down_the_axis(time_s, fix):
+        x, _, z = fix.state[:3]
+        change = np.array([-x / 20 - 0.0017, closing_mps, -z / 20]) - fix.state[3:]
+        return change if time_s % 20 == 0 else None
+
+    settings = [
+        "chaser.position_m=[0,-29,0]",
+        "chaser.velocity_mps=[0,0,0]",
+        "timing.duration_s=130",
+    ]
+    run = simulate(load_scenario("station_docking", settings), law="filter", nominal=down_the_axis)
+    assert (run.outcome, run.violations, run.uncertified_decisions) == (outcome, (), 0)

@@ -72,7 +72,7 @@ def test_a_weak_thruster_brakes_over_many_dwells():
     run = simulate(scenario(thruster={"max_impulse_mps": 0.1, "min_impulse_mps": 0.03}))
     arrives(run)
     sizes = [np.linalg.norm(impulse.commanded_mps) for impulse in run.impulses]
-    assert 0.03 <= min(sizes) and max(sizes) <= 0.1
+    assert min(sizes) >= 0.03 and max(sizes) <= 0.1
     assert sum(impulse.time_s > 1800 for impulse in run.impulses) >= 5
 
 

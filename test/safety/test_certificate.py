@@ -204,3 +204,17 @@ def test_contact_must_be_good_for_every_error(offset_m, closing_mps, failing):
     assert failing is None or verdict.margins[failing] < 0
     assert certify(now, NO_BURN, through_s).margins["port"] < 0
     assert not certify(now, NO_BURN, through_s / 2, contact=True).holds
+
+
+def test_being_behind_the_ports_plane_far_away_is_no_contact():
+    flown = scenario(
+        chaser={"position_m": [0, 900, 0]},
+        goal={
+            "position_tolerance_m": 0.1,
+            "speed_tolerance_mps": 0.04,
+            "closing_speed_mps": [0.05, 0.1],
+        },
+        constraints={"corridor": {"axis": [0, -1, 0], "half_angle_deg": 10, "range_m": 200}},
+    )
+    assert certify(situation(flown), NO_BURN, 10).holds
+    assert not certify(situation(flown), NO_BURN, 10, contact=True).holds

@@ -4,8 +4,8 @@
     subject to  rows·x + shortfall ≥ floor,  shortfall ≥ 0,  |u_k| ≤ t_k ≤ cap_k
 
 with x_k = (t_k, u_k). SciPy has no cone solver: HiGHS would need each norm as dozens of facets,
-and SLSQP stalls where a burn vanishes. The shortfalls make every instance feasible, so there is always
-an answer. The method uses Nesterov–Todd scaling and Mehrotra's corrector.
+and SLSQP stalls where a burn vanishes. The shortfalls make every instance feasible, so there is
+always an answer. The method uses Nesterov–Todd scaling and Mehrotra's corrector.
 """
 
 from collections.abc import Iterator

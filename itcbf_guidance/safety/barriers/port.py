@@ -40,7 +40,8 @@ class Port(Barrier):
         )
         conditions[:, margins > 0] = np.inf
         through = np.full(len(margins), np.inf)
-        through[-1] = -along[-1] - error[-1]
+        # Behind the plane and outside the sphere is no contact, so the end must be inside.
+        through[-1] = min(-along[-1], corridor.range_m + along[-1] - across[-1]) - error[-1]
         names = [
             "contact_offset",
             "contact_lateral_speed",
