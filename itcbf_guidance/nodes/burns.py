@@ -9,8 +9,7 @@ from ..orbit.arrays import Array
 from ..scenario import Scenario
 from ..sim.plant import Plant
 from ..thruster.firing_log import read_firings
-from ..thruster.propulsion import propulsion_of
-from ..thruster.setup import burn_duration_s
+from ..thruster.setup import burn_duration_s, propulsion_of
 from . import topics
 from .convert import MessageError, read_delta_v, stamp_of, xyz
 from .timeline import Timeline

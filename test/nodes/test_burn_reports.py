@@ -11,8 +11,7 @@ from itcbf_guidance.scenario import scenario_from_dict
 from itcbf_guidance.sim.plant import Plant
 from itcbf_guidance.thruster.firing_log import Entry, FiringLog
 from itcbf_guidance.thruster.packets import Result
-from itcbf_guidance.thruster.propulsion import propulsion_of
-from itcbf_guidance.thruster.setup import with_default_vehicle
+from itcbf_guidance.thruster.setup import propulsion_of, with_default_vehicle
 
 BURN = np.array([0.01, -0.02, 0.005])
 
