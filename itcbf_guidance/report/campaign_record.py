@@ -30,8 +30,8 @@ from .folder import (
 FORMAT = 1
 OUTCOMES = ("arrived", "violated", "timeout", "aborted", "error")
 CONFIDENCE = 0.95
+PERCENTILES = {"min": 0, "p1": 1, "p5": 5, "p50": 50, "p95": 95, "p99": 99, "max": 100}
 
-_PERCENTILES = {"min": 0, "p1": 1, "p5": 5, "p50": 50, "p95": 95, "p99": 99, "max": 100}
 _SPREAD_OF = ("delta_v_mps", "margin_m", "speed_margin_mps", "solve_time_s")
 _COLUMNS = (
     *("index", "seed", "error_draw", "outcome", "end_time_s", "delta_v_mps", "burns", "margin_m"),
@@ -167,5 +167,5 @@ def _percentiles(values: Iterable[float | None]) -> dict[str, float] | None:
     known = [value for value in values if value is not None]
     if not known:
         return None
-    found = np.percentile(known, list(_PERCENTILES.values()))
-    return dict(zip(_PERCENTILES, found.tolist(), strict=True))
+    found = np.percentile(known, list(PERCENTILES.values()))
+    return dict(zip(PERCENTILES, found.tolist(), strict=True))

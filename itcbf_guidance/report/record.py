@@ -10,7 +10,8 @@ import numpy as np
 
 from ..orbit.arrays import Array
 from ..scenario import scenario_from_dict
-from ..scenario.model import Scenario, Vector
+from ..scenario.model import Scenario
+from ..scenario.quantities import Vector, as_vector
 from .folder import (
     DECISIONS_FILE,
     OBSTACLES_FILE,
@@ -136,6 +137,17 @@ def margin_unit(name: str) -> str:
     )
 
 
+def margin_symbol(name: str) -> str:
+    """The unit as people read it: `m` or `m/s`."""
+    return margin_unit(name).replace("mps", "m/s")
+
+
+def tightest(run: Run) -> tuple[str, float | None]:
+    """The name and the value of the least margin in metres."""
+    lengths = ((name, margin) for name, margin in run.margins.items() if margin_unit(name) == "m")
+    return min(lengths, key=lambda item: item[1], default=("", None))
+
+
 def read_run(folder: Path | str) -> Run:
     """The run in `folder`, as far as it was written."""
     folder = Path(folder)
@@ -170,16 +182,11 @@ def read_run(folder: Path | str) -> Run:
 def _impulse(data: dict[str, Any]) -> Impulse:
     return Impulse(
         float(data["time_s"]),
-        _vector(data["commanded_mps"]),
-        _vector(data["applied_mps"]),
+        as_vector(data["commanded_mps"]),
+        as_vector(data["applied_mps"]),
         float(data.get("burn_duration_s", 0.0)),
         float(data.get("solve_time_s", 0.0)),
     )
-
-
-def _vector(cells: Sequence[Any]) -> Vector:
-    x, y, z = map(float, cells)
-    return x, y, z
 
 
 def _trajectory(path: Path) -> Trajectory:
@@ -205,7 +212,7 @@ def _decision(row: list[str]) -> DecisionRow:
         mode,
         certified == "1",
         float(until_s),
-        _vector((x, y, z)),
+        as_vector((x, y, z)),
         float(solve_time_s),
         replanned == "1",
         reason.removeprefix("'"),

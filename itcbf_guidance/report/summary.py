@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..scenario.model import Scenario
-from .record import Run, margin_unit
+from ..scenario.problems import printable
+from .record import Run, margin_symbol
 
 if TYPE_CHECKING:
     from tqdm import tqdm
 
 _MOST_LINES = 6
-_UNITS = {"m": "m", "mps": "m/s"}
 
 
 def terminal_bar(label: str, total: float, **style: Any) -> "tqdm":
@@ -69,10 +69,5 @@ def path_argument(path: Path) -> str:
     return os.path.join(os.curdir, text) if text.startswith("-") else text
 
 
-def printable(text: str) -> str:
-    """`text` with no character that a terminal would act on."""
-    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
-
-
 def _amount(name: str, margin: float) -> str:
-    return f"{name}: {margin:.5g} {_UNITS[margin_unit(name)]}"
+    return f"{name}: {margin:.5g} {margin_symbol(name)}"

@@ -22,6 +22,7 @@ from .quantities import (
     Vector,
 )
 
+Draw = Literal["random", "bias", "adversarial"]
 _ELLIPTIC = Range(at_least=0, below=1, advice="The target's orbit must be an ellipse.")
 
 
@@ -173,7 +174,7 @@ class Truth:
     """What only the plant knows."""
 
     acceleration_mps2: Vector = ZERO
-    error_draw: Literal["random", "bias", "adversarial"] = "random"
+    error_draw: Draw = "random"
 
 
 @dataclass(frozen=True)

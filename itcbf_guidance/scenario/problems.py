@@ -32,8 +32,7 @@ class ScenarioError(ValueError):
     def __str__(self) -> str:
         place = f"{self.source}, line {self.line}" if self.line else self.source
         head = ": ".join(part for part in (place, self.key, self.problem) if part)
-        text = f"{head}. {self.suggestion}" if self.suggestion else head
-        return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+        return printable(f"{head}. {self.suggestion}" if self.suggestion else head)
 
 
 def key_text(path: KeyPath) -> str:
@@ -49,6 +48,11 @@ def shown(value: object) -> str:
     if isinstance(value, list | tuple):
         return "a list"
     return "nothing" if value is None else f"'{_shortened(str(value))}'"
+
+
+def printable(text: str) -> str:
+    """`text` with no character that a terminal would act on."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
 
 
 def _shortened(text: str) -> str:

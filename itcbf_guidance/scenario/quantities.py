@@ -1,8 +1,9 @@
 """The kinds of value that a scenario holds. A field's annotation is its validation rule."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Any
 
 from .problems import KeyPath, ScenarioError
 
@@ -65,3 +66,9 @@ Vector = tuple[float, float, float]
 Direction = Annotated[Vector, NonZero()]
 Quaternion = Annotated[tuple[float, float, float, float], NonZero()]
 ZERO: Vector = (0.0, 0.0, 0.0)
+
+
+def as_vector(values: Iterable[Any]) -> Vector:
+    """Three numbers, or their texts, as plain floats."""
+    x, y, z = map(float, values)
+    return x, y, z

@@ -9,7 +9,8 @@ import numpy as np
 
 from ..orbit.arrays import Array
 from ..safety.values import BurnTiming
-from ..scenario.model import Nozzle, Scenario, Vector, Vehicle
+from ..scenario.model import Nozzle, Scenario, Vehicle
+from ..scenario.quantities import Vector, as_vector
 from .errors import SetupError
 
 if TYPE_CHECKING:
@@ -127,8 +128,7 @@ def _balanced_pairs(thrust_n: float, min_on_time_s: float) -> tuple[Nozzle, ...]
 
 
 def _along(axis: int, length: float) -> Vector:
-    x, y, z = (length if i == axis % 3 else 0.0 for i in range(3))
-    return x, y, z
+    return as_vector(length if i == axis % 3 else 0.0 for i in range(3))
 
 
 def _least_allowed_error_mps(scenario: Scenario) -> float:

@@ -9,7 +9,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ..campaign_record import Campaign, RunRow
+from ..campaign_record import PERCENTILES, Campaign, RunRow
 from . import markup
 from .canvas import BLUE, ORANGE, RED, inline, new_figure, styled
 from .markup import Html, Tone, amount, note, section, table
@@ -19,7 +19,6 @@ from .zones import Plane, zones_at_start
 
 _MOST_PATHS = 200
 _WORST = 3
-_PERCENTILES = ("min", "p1", "p5", "p50", "p95", "p99", "max")
 _QUANTITIES = {
     "delta_v_mps": "Fuel (m/s)",
     "margin_m": "Least margin (m)",
@@ -53,7 +52,7 @@ def _verdict(campaign: Campaign) -> Html:
     lines = [f"The others: {', '.join(others)}."] * bool(others)
     if not summary["complete"]:
         lines.append(f"Incomplete: {summary['requested_runs']} runs were asked for.")
-    if uncertified := sum(bool(row.uncertified_decisions) for row in campaign.rows):
+    if uncertified := summary["uncertified_runs"]:
         lines.append(f"Runs with a decision that was not certified: {uncertified}.")
     headline = f"{summary['arrived']} of {summary['runs']} arrived, {summary['violated']} violated"
     return markup.verdict(tone, headline, lines)
@@ -99,7 +98,7 @@ def _paths(campaign: Campaign) -> Html:
 
 def _spread(campaign: Campaign) -> Html:
     rows = [
-        (title, *(spread[name] for name in _PERCENTILES))
+        (title, *(spread[name] for name in PERCENTILES))
         for key, title in _QUANTITIES.items()
         if (spread := campaign.summary.get(key))
     ]

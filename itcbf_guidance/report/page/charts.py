@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from ...laws.paper.lyapunov import Lyapunov
 from ...orbit.arrays import Array, norm
 from ...orbit.hill import from_hill
-from ..record import Run, margin_unit
+from ..record import Run, margin_symbol, margin_unit
 from .canvas import (
     BLUE,
     GREEN,
@@ -75,18 +75,18 @@ def least_margin(run: Run) -> Series:
 
 def margins_figure(run: Run) -> Figure:
     path = run.trajectory
-    units = sorted({margin_unit(name) for name in path.margins})
+    units = sorted({margin_symbol(name) for name in path.margins})
     heights = [3.2 if unit == "m" else 1.8 for unit in units]
     figure, panels = _stacked(heights)
     ranked = sorted(path.margins.items(), key=lambda item: item[1].min())
     for axes, unit in zip(panels, units, strict=True):
-        curves = [(name, margin) for name, margin in ranked if margin_unit(name) == unit]
+        curves = [(name, margin) for name, margin in ranked if margin_symbol(name) == unit]
         for rank, (name, margin) in enumerate(curves):
             named = rank < len(SERIES)
             look = {"label": short(name)} if named else {"color": GREY, "lw": 0.6, "zorder": 1}
             axes.plot(*_thinned(path.time_s, margin), **look)
         _margin_scale(axes, [margin for _, margin in curves])
-        axes.set_ylabel(f"margin ({unit.replace('mps', 'm/s')})")
+        axes.set_ylabel(f"margin ({unit})")
         spans = [(s.start_s, s.end_s - s.start_s) for s in uncertified_stretches(run)]
         _shade(axes, spans, ORANGE, "not certified")
         legend_beside(axes)

@@ -9,13 +9,13 @@ from matplotlib.axes import Axes
 
 from ...scenario import scenario_to_dict
 from ...scenario.problems import KeyPath, key_text
-from ..record import Run
+from ..record import Run, tightest
 from . import markup
 from .canvas import SERIES, inline, short, styled
 from .charts import comparison_figure
 from .markup import Html, note, section, table
 from .paths import path_figure
-from .run_page import tightest, tone_of
+from .run_page import tone_of
 from .zones import Plane, zones_at_closest
 
 MOST_RUNS = len(SERIES)

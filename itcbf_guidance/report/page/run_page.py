@@ -6,7 +6,7 @@ import numpy as np
 
 from ...scenario.describe import describe
 from ...scenario.model import Scenario
-from ..record import Run, margin_unit
+from ..record import Run, margin_symbol, tightest
 from . import charts, markup
 from .canvas import inline, styled
 from .markup import Html, Tone, amount, folded, note, section, table
@@ -45,12 +45,6 @@ def tone_of(outcome: str) -> Tone:
     )
 
 
-def tightest(run: Run) -> tuple[str, float | None]:
-    """The name and the value of the least margin in metres."""
-    lengths = ((name, margin) for name, margin in run.margins.items() if margin_unit(name) == "m")
-    return min(lengths, key=lambda item: item[1], default=("", None))
-
-
 def scenario_section(scenario: Scenario) -> Html:
     return section("Scenario", table(("", ""), list(describe(scenario).items())))
 
@@ -62,7 +56,7 @@ def _verdict(run: Run) -> Html:
         headline = "Incomplete" + (f": {headline.lower()}" if run.violations else " run")
         lines.append("This is the partial record that it left.")
     for violation in run.violations[:10]:
-        depth = f"{amount(-violation.margin)} {_unit(violation.name)}"
+        depth = f"{amount(-violation.margin)} {margin_symbol(violation.name)}"
         lines.append(f"{violation.name}: violated from {violation.time_s:g} s, by up to {depth}.")
     tone = tone_of(run.outcome)
     if run.uncertified_decisions:
@@ -116,7 +110,7 @@ def _margins(run: Run) -> Html:
         time_s = path.time_s[np.argmin(path.margins[name])] if name in path.margins else None
         broken = any(violation.name == name for violation in run.violations)
         status = markup.badge("violated", "bad") if broken else markup.badge("held", "good")
-        rows.append((name, status, float(margin), _unit(name), time_s))
+        rows.append((name, status, float(margin), margin_symbol(name), time_s))
     least = table(("Constraint", "Status", "Least margin", "Unit", "At (s)"), rows)
     return section(
         "Margins",
@@ -158,7 +152,3 @@ def _alerts(run: Run) -> Html:
     elif run.decisions:
         parts.append(note(f"All {len(run.decisions)} recorded decisions were certified."))
     return section("Alerts", *parts or [note("None was recorded.")])
-
-
-def _unit(name: str) -> str:
-    return margin_unit(name).replace("mps", "m/s")

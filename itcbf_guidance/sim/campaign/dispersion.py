@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import get_args
 
 import numpy as np
 
@@ -10,14 +10,14 @@ from ...orbit.arrays import Array, norm, unit
 from ...orbit.hill import from_hill, hill_matrix, to_hill
 from ...report.record import margin_unit
 from ...scenario import ScenarioError, scenario_from_dict, scenario_to_dict
-from ...scenario.model import Chaser, Obstacle, Scenario, Truth, Vector
+from ...scenario.model import Chaser, Draw, Obstacle, Scenario, Truth
+from ...scenario.quantities import as_vector
 from ..errors import WITHIN, ball_points
 from ..judge import Judge
 from ..rules import Rules
 from ..truth import ChaserPath, Obstacles
 
-Draw = Literal["random", "bias", "adversarial"]
-DRAWS: tuple[Draw, ...] = ("random", "bias", "adversarial")
+DRAWS: tuple[Draw, ...] = get_args(Draw)
 
 _START_FRACTION, _OBSTACLE_FRACTION = 0.01, 0.05
 # Of the orbit's radius and speed.
@@ -67,7 +67,7 @@ def _truth(scenario: Scenario, draw: Draw, generator: np.random.Generator) -> Tr
     push, bound = scenario.truth.acceleration_mps2, scenario.errors.acceleration_mps2
     # A push past the bound is there on purpose, to test a broken assumption.
     if bound and math.hypot(*push) <= bound:
-        push = _vector(WITHIN * bound * ball_points(generator, (), on_surface=draw != "random"))
+        push = as_vector(WITHIN * bound * ball_points(generator, (), on_surface=draw != "random"))
     return Truth(push, draw)
 
 
@@ -99,9 +99,11 @@ def _moved(scenario: Scenario, offsets: Array) -> Scenario:
             state[3:] = 0
         elif offset.any():
             state[3:] = _keeping_period(scenario, _state(obstacle), state)
-        moved = replace(obstacle, position_m=_vector(state[:3]), velocity_mps=_vector(state[3:]))
+        moved = replace(
+            obstacle, position_m=as_vector(state[:3]), velocity_mps=as_vector(state[3:])
+        )
         obstacles.append(moved)
-    chaser = Chaser(_vector(start[:3]), _vector(start[3:]))
+    chaser = Chaser(as_vector(start[:3]), as_vector(start[3:]))
     return replace(scenario, chaser=chaser, obstacles=tuple(obstacles))
 
 
@@ -147,8 +149,3 @@ def _room_needed(scenario: Scenario, start_spread: Array) -> Array:
 
 def _state(body: Chaser | Obstacle) -> Array:
     return np.array([*body.position_m, *body.velocity_mps], float)
-
-
-def _vector(values: Array) -> Vector:
-    x, y, z = values.tolist()
-    return x, y, z

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...report.campaign_record import RunRow
-from ...report.record import Run, margin_unit
+from ...report.record import Run, tightest
 from ...scenario import scenario_to_dict
 from ...scenario.model import Scenario
 from ..loop import simulate
@@ -46,8 +46,7 @@ def _blank_row(index: int, scenario: Scenario, seed: int) -> RunRow:
 
 
 def _with_results(row: RunRow, run: Run) -> RunRow:
-    distances = {name: value for name, value in run.margins.items() if margin_unit(name) == "m"}
-    tightest = min(distances, key=distances.__getitem__, default="")
+    margin_name, margin_m = tightest(run)
     breaches = [f"{v.name} violated from {v.time_s:g} s" for v in run.violations[:1]]
     alerts = [f"last alert: {alert.text}" for alert in run.alerts[-1:] if run.outcome != "arrived"]
     path_m = run.trajectory.hill[:, :3]
@@ -59,8 +58,8 @@ def _with_results(row: RunRow, run: Run) -> RunRow:
         end_time_s=run.end_time_s,
         delta_v_mps=run.total_delta_v_mps,
         burns=len(run.impulses),
-        margin_m=distances.get(tightest),
-        margin_name=tightest,
+        margin_m=margin_m,
+        margin_name=margin_name,
         speed_margin_mps=run.margins.get("speed_limit"),
         solve_time_s=max(decision.solve_time_s for decision in run.decisions),
         uncertified_decisions=run.uncertified_decisions,
