@@ -16,6 +16,7 @@ from .options import (
     number_from_zero,
     output_folder,
 )
+from .signals import on_stop
 from .status import FAILED, OK, UsageError
 
 if TYPE_CHECKING:
@@ -60,15 +61,13 @@ def run(args: argparse.Namespace) -> int:
     job = _job(args)
     with closing(_pool(args)) as pool:
         folder = output_folder(args, f"{job.scenario.name}_campaign")
-        before = signal.signal(signal.SIGTERM, signal.default_int_handler)
         try:
-            campaign = _fly(job, args, folder, pool)
+            with on_stop(signal.default_int_handler, [signal.SIGTERM]):
+                campaign = _fly(job, args, folder, pool)
         except KeyboardInterrupt:
             if not is_campaign(folder):
                 raise
             campaign = read_campaign(folder)
-        finally:
-            signal.signal(signal.SIGTERM, before)
     _print_summary(campaign, folder)
     return OK if campaign.summary["arrived"] == args.runs else FAILED
 
@@ -123,7 +122,8 @@ def _fly(job: "Job", args: argparse.Namespace, folder: Path, pool: "Pool") -> "C
 
 def _print_summary(campaign: "Campaign", folder: Path) -> None:
     from ..report.campaign_record import OUTCOMES
-    from ..report.summary import path_argument, print_sections, printable, report_command
+    from ..report.summary import path_argument, print_sections, report_command
+    from ..scenario.problems import printable
 
     summary = campaign.summary
     counts = ", ".join(f"{summary[outcome]} {outcome}" for outcome in OUTCOMES if summary[outcome])

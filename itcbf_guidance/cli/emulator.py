@@ -1,15 +1,14 @@
 """`itcbf emulator`: stand in for the thruster controller until interrupted."""
 
 import argparse
-import math
-import signal
 import threading
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .options import counting_number, whole_number
+from .options import checked_number, counting_number, whole_number
+from .signals import on_stop
 from .status import OK, UsageError
 
 if TYPE_CHECKING:
@@ -90,13 +89,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     stop = threading.Event()
-    stopping = signal.SIGINT, signal.SIGTERM
-    before = {number: signal.signal(number, lambda *_: stop.set()) for number in stopping}
-    try:
+    with on_stop(lambda *_: stop.set()):
         _serve(args, stop)
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
     return OK
 
 
@@ -151,15 +145,8 @@ def _apid(text: str) -> int:
 
 
 def _fraction(text: str) -> float:
-    return _number_up_to(1.0, text, "a fraction from 0 to 1")
+    return checked_number(text, lambda number: 0 <= number <= 1, "a fraction from 0 to 1")
 
 
 def _seconds(text: str) -> float:
-    return _number_up_to(math.inf, text, "a number of seconds, zero or more")
-
-
-def _number_up_to(most: float, text: str, wanted: str) -> float:
-    with suppress(ValueError):
-        if 0 <= float(text) <= most:
-            return float(text)
-    raise argparse.ArgumentTypeError(f"{text!r} is not {wanted}")
+    return checked_number(text, lambda number: number >= 0, "a number of seconds, zero or more")

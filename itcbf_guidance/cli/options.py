@@ -4,6 +4,8 @@ import argparse
 import math
 import re
 import time
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -70,18 +72,22 @@ def output_folder(args: argparse.Namespace, label: str) -> Path:
             return folder
 
 
+def checked_number(text: str, allowed: Callable[[float], bool], wanted: str) -> float:
+    """The number in an argument, or else argparse's error, which says what is `wanted`."""
+    with suppress(ValueError):
+        if allowed(number := float(text)):
+            return number
+    raise argparse.ArgumentTypeError(f"{text!r} is not {wanted}")
+
+
 def positive_number(text: str) -> float:
     """An argument type: a finite number above zero."""
-    if not 0 < _number(text) < math.inf:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a number above zero")
-    return float(text)
+    return checked_number(text, lambda number: 0 < number < math.inf, "a number above zero")
 
 
 def number_from_zero(text: str) -> float:
     """An argument type: a finite number, zero or more."""
-    if not 0 <= _number(text) < math.inf:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a number, zero or more")
-    return float(text)
+    return checked_number(text, lambda number: 0 <= number < math.inf, "a number, zero or more")
 
 
 def whole_number(text: str) -> int:
@@ -96,10 +102,3 @@ def counting_number(text: str) -> int:
     if not text.isdecimal() or not int(text):
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number, one or more")
     return int(text)
-
-
-def _number(text: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        return math.nan

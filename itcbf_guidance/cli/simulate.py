@@ -2,13 +2,13 @@
 
 import argparse
 import logging
-import signal
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from .options import add_run_arguments, chosen_scenario, output_folder
+from .signals import on_stop
 
 if TYPE_CHECKING:
     from tqdm import tqdm
@@ -63,19 +63,15 @@ def _deferred_stop() -> Iterator[Callable[[], None]]:
         stop_if_asked()
         asked = True
 
-    before = {number: signal.signal(number, handle) for number in (signal.SIGINT, signal.SIGTERM)}
-    try:
+    with on_stop(handle):
         yield stop_if_asked
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
 
 
 @contextmanager
 def _log_above(bar: "tqdm") -> Iterator[None]:
     """Show the record's alerts and violations as they come."""
     from ..report.recorder import log
-    from ..report.summary import printable
+    from ..scenario.problems import printable
 
     class Handler(logging.Handler):
         lines = 0
