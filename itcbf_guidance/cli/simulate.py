@@ -26,8 +26,10 @@ def run(args: argparse.Namespace) -> int:
     from ..report.record import read_run
     from ..report.summary import print_summary, progress_bar
     from ..sim.loop import simulate
+    from ..thruster.setup import check_setup
 
     scenario = chosen_scenario(args)
+    check_setup(scenario)  # before a folder is made for it
     folder = output_folder(args, scenario.name)
     if not args.force:
         claim_folder(folder)

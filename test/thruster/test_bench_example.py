@@ -25,4 +25,4 @@ def test_a_setup_that_cannot_be_flown_is_refused_before_the_run(itcbf, tmp_path)
     done = itcbf("simulate", SCENARIO, "--set", "thruster.max_impulse_mps=2", "--out", "run")
     assert done.returncode == 2
     assert "outlasts the dwell" in done.stderr
-    assert not (tmp_path / "run" / "run.json").exists()
+    assert not (tmp_path / "run").exists()
