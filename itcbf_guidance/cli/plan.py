@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from ..guidance.preview import plan
     from ..laws.planning.transfer import NoTransfer
-    from ..report.record import margin_unit
+    from ..report.record import margin_symbol
     from ..thruster.setup import burn_timing
 
     scenario = chosen_scenario(args)
@@ -48,9 +48,9 @@ def run(args: argparse.Namespace) -> int:
     fuel = found.schedule.delta_v_mps
     print(f"\nFuel: {fuel:.3f} m/s in {len(burns)} burns, arriving at {found.arrival_s:g} s")
     if margins:
-        print("Least margins, at every instant and with no errors:")
+        print("Least margins, at every instant, with ideal impulses and no errors:")
     for name, least in margins.items():
-        print(f"  {name}: {least:.4g} {margin_unit(name).replace('mps', 'm/s')}")
+        print(f"  {name}: {least:.4g} {margin_symbol(name)}")
     if late := sum(obstacle.detected_at_s > 0 for obstacle in scenario.obstacles):
         print(f"Left out: {late} obstacles that are not detected at time 0.")
     print(

@@ -1,5 +1,6 @@
 """Guidance: one decision for each sample, from a fix and the obstacles' tracks."""
 
+import contextlib
 import math
 import time
 
@@ -134,9 +135,10 @@ class Guidance:
         self._pilot.close()
 
     def _vector(self, value: ArrayLike, what: str) -> Array | None:
-        vector = np.array(value, float)
-        if vector.shape == (3,) and math.isfinite(norm(vector)):
-            return vector
+        with contextlib.suppress(TypeError, ValueError):
+            vector = np.array(value, float)
+            if vector.shape == (3,) and math.isfinite(norm(vector)):
+                return vector
         self._events.alert(f"{what} is not three finite numbers, and is ignored")
         return None
 
@@ -172,10 +174,11 @@ class Guidance:
         """Whether a certified contact has happened, after which nothing more may be fired."""
         held, fix = self._pilot.gate.held, self._knowledge.navigation.fix
         goal, corridor = self._scenario.goal, self._scenario.constraints.corridor
-        if held.contact and held.holds and fix and corridor and not self._docked:
+        if held.contact and held.holds and fix and corridor and not self._events.is_upset:
             gap_m = float((fix.state[:3] - goal.position_m) @ unit(np.array(corridor.axis)))
-            touching = gap_m < goal.position_tolerance_m or self._time_s >= held.until_s
-            self._docked = touching and not len(held.schedule.between(self._time_s))
+            # Once the proof has run out, a fix may be as far out as its error.
+            near = gap_m < goal.position_tolerance_m * (2 if self._time_s >= held.until_s else 1)
+            self._docked |= near and not len(held.schedule.between(self._time_s))
         return self._docked
 
     def _certified(self, time_s: float) -> bool:

@@ -109,7 +109,9 @@ class Estimator:
         """The present estimate, its velocity bound tightened by earlier fixes of position."""
         if self.velocity_mps > 0 and len(self._marks) > 2:
             self.velocity_mps = min(self.velocity_mps, self._differenced_bound())
-        return Estimate(self.time_s, self.state, self.position_m, self.velocity_mps)
+        state = self.state.copy()
+        state.flags.writeable = False
+        return Estimate(self.time_s, state, self.position_m, self.velocity_mps)
 
     def _step(self, time_s: float, radius: float, pace: float) -> None:
         start, step, reference = self._frame, time_s - self.time_s, self._reference

@@ -6,11 +6,15 @@ from ..orbit.arrays import Array
 from ..safety.situation import Situation
 from ..safety.values import TIME_TOLERANCE_S, BurnTiming, Tracks
 from ..scenario.model import Scenario
+from .checks import fix_fault, tracks_fault
 from .dwell import DwellClock
 from .events import Events
 from .messages import Fix, Latency
 from .navigation import Navigation
 from .tracking import Tracking
+
+_STALE_FIX = "the navigation fix is stale"
+_STALE_TRACKS = "the tracker has gone silent: its tracks are stale"
 
 
 class Knowledge:
@@ -23,7 +27,7 @@ class Knowledge:
         events: Events,
     ) -> None:
         self._scenario, self._burn_timing, self._events = scenario, burn_timing, events
-        self.navigation = Navigation(scenario, burn_timing, latency.settle_s, events)
+        self.navigation = Navigation(scenario, burn_timing, latency.settle_s, last_burn_s, events)
         self._tracking = Tracking(scenario, self.navigation.reference, events)
         self.dwell = DwellClock(scenario.timing, last_burn_s)
         usual_age_s = 2.5 * scenario.timing.sample_period_s + 2 * latency.lead_s
@@ -50,22 +54,30 @@ class Knowledge:
         """
         navigation, tracking = self.navigation, self._tracking
         self._time_s, self._wish, self._situation = time_s, wish, None
+        oldest_s = time_s - late_s - self._max_age_s - TIME_TOLERANCE_S
+
+        def untimely(stamp_s: float, stale: str) -> str | None:
+            if stamp_s > time_s + TIME_TOLERANCE_S:
+                return "an input is stamped after the time to fire"
+            return stale if stamp_s < oldest_s else None
+
         if fix is not None and fix is not self._fix:
-            self._fix, self._fix_fault = fix, navigation.take(fix, time_s)
+            fault = fix_fault(self._scenario, fix) or untimely(fix.time_s, _STALE_FIX)
+            self._fix, self._fix_fault = fix, fault or navigation.take(fix)
         tracking.follow(navigation.reference)
         if tracks is not None and tracks is not self._tracks:
-            self._tracks, self._tracks_fault = tracks, tracking.take(tracks, time_s)
+            fault = tracks_fault(tracks) or untimely(tracks.time_s, _STALE_TRACKS)
+            self._tracks, self._tracks_fault = tracks, fault or tracking.take(tracks)
         if fault := self._fix_fault or self._tracks_fault:
             return fault
-        oldest_s = time_s - late_s - self._max_age_s - TIME_TOLERANCE_S
         if navigation.fix is None:
             return "no navigation fix has arrived"
         if navigation.fix.time_s < oldest_s:
-            return "the navigation fix is stale"
+            return _STALE_FIX
         if tracking.tracks is None:
             return "no obstacle tracks have arrived" if self._scenario.obstacles else None
         if tracking.tracks.time_s < oldest_s:
-            return "the tracker has gone silent: its tracks are stale"
+            return _STALE_TRACKS
         return None
 
     def situation(self) -> Situation:
@@ -90,7 +102,14 @@ class Knowledge:
 
     def fired(self, time_s: float, impulse_mps: Array) -> None:
         """Take the driver's report on a burn; zero means that it did not fire."""
-        if self.navigation.fired(time_s, impulse_mps):
+        timing = self._scenario.timing
+        if not time_s < self._time_s + timing.dwell_time_s and math.isfinite(self._time_s):
+            self._events.alert(f"a burn is reported at {time_s:g} s, far ahead, and is ignored")
+        elif self.navigation.fired(time_s, impulse_mps):
             self.dwell.missed(time_s)
-        elif impulse_mps.any() and self.dwell.fired(time_s):
+        elif not impulse_mps.any():
+            if abs(time_s - self.dwell.last_burn_s) < timing.sample_period_s / 2:
+                self._events.upset(f"the burn at {time_s:g} s did not fire")
+        elif self.dwell.fired(time_s):
+            self.navigation.overheard(time_s, impulse_mps)
             self._events.upset(f"a burn that guidance did not command fired at {time_s:g} s")

@@ -9,7 +9,7 @@ from ..orbit.arrays import Array, norm
 from ..safety.situation import reference_for
 from ..safety.spread import impulse_errors
 from ..safety.values import TIME_TOLERANCE_S, BurnTiming, Estimate, Schedule
-from ..scenario.limits import MAX_RANGE_FRACTION
+from ..scenario.limits import MAX_ORBITS
 from ..scenario.model import Scenario
 from .estimator import Estimator
 from .events import Events
@@ -30,16 +30,23 @@ class Navigation:
     """Feeds the estimator. `events` hears of everything that the certificate did not expect."""
 
     def __init__(
-        self, scenario: Scenario, burn_timing: BurnTiming, settle_s: float, events: Events
+        self,
+        scenario: Scenario,
+        burn_timing: BurnTiming,
+        settle_s: float,
+        last_burn_s: float,
+        events: Events,
     ) -> None:
         self._scenario, self._burn_timing, self._settle_s = scenario, burn_timing, settle_s
         self._events = events
+        # What a burn before this object's time did is not known, so the first fix must show it.
+        self._unseen_s = last_burn_s + burn_timing.longest_s(scenario) + settle_s
         self.reference = reference_for(scenario, 0.0, scenario.orbit.target_state())
         self._estimator: Estimator | None = None
         self._burns: list[_Burn] = []
         self.fix: Fix | None = None
         self.contradicted_s = -math.inf
-        self._excess = (0.0, 0.0)
+        self._excess, self._wild = (0.0, 0.0), False
 
     @property
     def pending(self) -> Schedule:
@@ -55,6 +62,13 @@ class Navigation:
 
     def commanded(self, time_s: float, impulse_mps: Array) -> None:
         self._burns.append(_Burn(time_s, impulse_mps))
+
+    def overheard(self, time_s: float, impulse_mps: Array) -> None:
+        """A burn that was not commanded. If a later fix is already in, that has shown it."""
+        if self._estimator is None:
+            self._unseen_s = time_s + self._burn_timing.longest_s(self._scenario) + self._settle_s
+        elif time_s >= self._estimator.time_s:
+            self._burns.append(_Burn(time_s, impulse_mps, impulse_mps))
 
     def fired(self, time_s: float, impulse_mps: Array) -> bool:
         """Take the driver's report on a burn. True if it says that the burn did not fire."""
@@ -72,9 +86,9 @@ class Navigation:
             )
         return not impulse_mps.any()
 
-    def take(self, fix: Fix, time_s: float) -> str | None:
-        """Use a fix for a decision at `time_s`, or say what is wrong with it."""
-        if fault := self._fault(fix, time_s):
+    def take(self, fix: Fix) -> str | None:
+        """Use a fix, or say what is wrong with it."""
+        if fault := self._untimely(fix):
             return fault
         repeated = self.fix is not None and fix.time_s <= self.fix.time_s + TIME_TOLERANCE_S
         if repeated:
@@ -91,26 +105,14 @@ class Navigation:
             self._combine(self._estimator, fix)
         return None
 
-    def _fault(self, fix: Fix, time_s: float) -> str | None:
-        bounds = [bound for bound in (fix.position_error_m, fix.velocity_error_mps) if bound]
-        if np.shape(fix.state) != (6,) or (fix.target is not None and np.shape(fix.target) != (6,)):
-            return "a fix's state needs six numbers"
-        if (
-            not math.isfinite(fix.time_s + fix.state.sum() + sum(bounds))
-            or min(bounds, default=0) < 0
-        ):
-            return "the fix is not finite (NaN or infinity), or has a negative error bound"
-        if fix.target is not None and not math.isfinite(fix.target.sum()):
-            return "the target's state is not finite (NaN or infinity)"
-        if fix.time_s > time_s + TIME_TOLERANCE_S:
-            return "the fix is stamped after the time to fire"
+    def _untimely(self, fix: Fix) -> str | None:
         if self.fix is not None and fix.time_s < self.fix.time_s - TIME_TOLERANCE_S:
             return "the fix is out of order: it is older than the one before"
-        if fix.target is not None and not _orbits(self._scenario, fix.target):
-            return "the target's state is not on an orbit about this body: are its units m and m/s?"
-        radius = self._scenario.orbit.semi_major_axis_m
-        if max(map(abs, fix.state[:3].tolist())) > 10 * MAX_RANGE_FRACTION * radius:
-            return "the fix is too far from the target for relative guidance"
+        if fix.time_s <= self._unseen_s:
+            return "restarted, and waiting for a fix from after the last burn"
+        scenario, elapsed_s = self._scenario, fix.time_s - self.reference.start_s
+        if not -0.1 < elapsed_s / scenario.orbit.period_s < 2 * MAX_ORBITS:
+            return "the fix is too far from time 0: times are seconds from the scenario's start"
         return None
 
     def _follow_target(self, fix: Fix) -> None:
@@ -191,15 +193,32 @@ class Navigation:
             estimator.burn(impulse, float(error), float(shift))
         if self._fits(estimator, bounded):
             estimator.absorb(bounded)
-            return
-        position, velocity = (max(gap, 0.0) for gap in estimator.disagreement(bounded))
-        self._excess = (self._excess[0] + position, self._excess[1] + velocity)
+            self._wild = False
+        else:
+            self._contradicted(estimator, fix, bounded)
+
+    def _contradicted(self, estimator: Estimator, fix: Fix, bounded: Estimate) -> None:
+        """Start again from a fix that breaks the bounds, and widen them, within limits."""
+        gaps = np.maximum(estimator.disagreement(bounded), 0.0)
+        text = "the fixes contradict the stated error bounds"
+        text += f", by {gaps[0]:.3g} m and {gaps[1]:.3g} m/s"
         self.contradicted_s = fix.time_s
-        self._estimator = Estimator(self.reference, self._scenario.errors, self._bounded(fix))
-        self._events.upset(
-            f"the fixes contradict the stated error bounds, by {position:.3g} m and "
-            f"{velocity:.3g} m/s: holding, with wider bounds"
+        size_m = float(norm(estimator.state[:3])) + self._scenario.goal.position_tolerance_m
+        speed_mps = (
+            float(norm(estimator.state[3:])) + size_m * 2 * math.pi / self._scenario.orbit.period_s
         )
+        most = 0.02 * np.array([size_m, speed_mps])
+        if (gaps > 10 * most).any() and not self._wild:
+            self._wild = True
+            self._events.upset(
+                f"{text}: holding, and setting this one aside unless the next agrees"
+            )
+            return
+        self._excess = tuple(
+            np.minimum(self._excess + gaps, np.maximum(most, self._excess)).tolist()
+        )
+        self._estimator = Estimator(self.reference, self._scenario.errors, self._bounded(fix))
+        self._events.upset(f"{text}: holding, with wider bounds")
 
     def _fits(self, estimator: Estimator, fix: Estimate) -> bool:
         """Move on to the fix, and say whether it fits; two flows may differ by a little."""
@@ -209,12 +228,3 @@ class Navigation:
             return True
         range_m = math.hypot(*fix.state[:3].tolist())
         return position < 1e-3 + 1e-6 * range_m and velocity < 2e-5 + 1e-8 * range_m
-
-
-def _orbits(scenario: Scenario, target: Array) -> bool:
-    """Whether a state is bound to the body, on an orbit not wholly unlike the scenario's."""
-    x, y, z, u, v, w = target.tolist()
-    radius, mu = math.hypot(x, y, z), scenario.orbit.mu_m3ps2
-    momentum = math.hypot(y * w - z * v, z * u - x * w, x * v - y * u)
-    semi_latus = scenario.orbit.semi_major_axis_m * (1 - scenario.orbit.eccentricity**2)
-    return momentum**2 / mu > semi_latus / 20 and u * u + v * v + w * w < 2 * mu / radius

@@ -28,8 +28,8 @@ class Pilot:
 
     def __init__(self, timing: Timing, events: Events, planning_s: float) -> None:
         self.gate, self._timing, self._events = Gate(timing), timing, events
-        self._planner = Worker(planning_s) if planning_s else None
-        self._rescuer = Worker(planning_s) if planning_s else None
+        self._planner = Worker(planning_s, events) if planning_s else None
+        self._rescuer = Worker(planning_s, events) if planning_s else None
         self._hold = HoldLaw()
         self._law: Law | None = None
         self.proposal = Proposal(Schedule(), -math.inf, "waiting for the first plan", aim="hold")

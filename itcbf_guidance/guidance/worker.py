@@ -10,6 +10,7 @@ from multiprocessing.connection import Connection
 from ..laws.base import Law, Proposal
 from ..safety.situation import Situation
 from ..safety.values import Schedule
+from .events import Events
 from .gate import check
 
 _MOST_PROPOSALS = 64
@@ -41,7 +42,8 @@ class Worker:
     ends when its pipe closes, however that happens.
     """
 
-    def __init__(self, lead_s: float) -> None:
+    def __init__(self, lead_s: float, events: Events) -> None:
+        self._events = events
         self.lead_s = self._least_lead_s = lead_s
         self._asked: tuple[Law, float, float] | None = None
         self._start()
@@ -77,13 +79,14 @@ class Worker:
         except (EOFError, OSError):
             self.close()
             self._start()
-            thought, proposals = None, ["the planner's process died, and was started again"]
+            self._asked = None
+            self._events.alert("a planner's process died, and was started again")
+            return None
         asked, self._asked = self._asked, None
         if asked is None:
             return None
         law, asked_s, then_s = asked
-        if thought is not None:
-            vars(law).update(vars(thought))
+        vars(law).update(vars(thought))
         found = [proposal for proposal in proposals if isinstance(proposal, Proposal)]
         late = any(len(proposal.schedule.between(then_s, time_s)) for proposal in found)
         # After a late answer, work further ahead, or every answer might be late.

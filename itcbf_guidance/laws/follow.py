@@ -42,6 +42,12 @@ class Follower:
                 return contact
             proposal = self._leg(situation, reason)
             verdict = screen(situation, proposal)
+            if not verdict.holds and situation.forecast.start_s > self._tracks_s:
+                # Sharper tracks may have moved an obstacle into the way.
+                self._tracks_s = situation.forecast.start_s
+                if self._revise(situation, ()):
+                    proposal = self._leg(situation, reason)
+                    verdict = screen(situation, proposal)
             secured = self._continuer.secure(situation, proposal, verdict)
             committed = situation.time_s > (proposal.last_safe_abort_s or np.inf)
             stuck = secured is None or (committed and situation.opportunity_s <= situation.time_s)
@@ -54,7 +60,7 @@ class Follower:
 
     def _adopt(self, situation: Situation, transfer: Transfer) -> None:
         self.transfer, self.planned_s = transfer, situation.time_s
-        self._revision = situation.forecast.revision
+        self._revision, self._tracks_s = situation.forecast.revision, situation.forecast.start_s
         burns, end_s = transfer.schedule, transfer.arrival.time_s
         self._expected = situation.fly(burns, end_s + situation.scenario.timing.sample_period_s)
         times = np.linspace(situation.time_s, end_s, _PATH_POINTS)

@@ -112,10 +112,7 @@ def _deadline_s(situation: Situation) -> float:
     scenario, timing = situation.scenario, situation.scenario.timing
     if situation.time_s > timing.duration_s:
         return situation.on_grid(situation.time_s + timing.duration_s)
-    finishing_s = 0.0
-    if situation.burn_timing.seconds_per_mps:
-        longest = situation.burn_timing.duration_s(scenario.thruster.max_impulse_mps)
-        finishing_s = min(float(longest), timing.dwell_time_s)
+    finishing_s = situation.burn_timing.longest_s(scenario)
     if scenario.goal.closing_speed_mps:
         finishing_s = 3 * timing.sample_period_s
     return situation.on_grid(timing.duration_s - finishing_s, up=False)

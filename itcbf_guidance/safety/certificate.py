@@ -77,7 +77,7 @@ def certify(
                     situation, burns, end_s, end_s + horizon, drifting
                 ):
                     found.append((np.maximum(times - horizon, began), steps, bounds))
-    except ArithmeticError as error:
+    except (ArithmeticError, ValueError) as error:
         return Certificate.refused(now, str(error))
 
     margins: dict[str, float] = {}

@@ -16,7 +16,7 @@ _STEP_RAD = 0.025
 class Forecast:
     """Tracks carried forward from one report, as far ahead as they are asked for.
 
-    `revision` tells one forecast from the next, so that a law knows when to look again.
+    `revision` changes when the tracks bring news, and not when they merely sharpen the forecast.
     """
 
     def __init__(
@@ -35,6 +35,10 @@ class Forecast:
         self.velocity_error_mps = column(tracks.velocity_error_mps, errors.track_velocity_mps)
         self.passive_safety_s = column(tracks.passive_safety_s, 0.0)
         self.states[self.pinned, 3:] = 0.0
+        # Laws are shown these, and must not be able to change what the gate checks.
+        for values in vars(self).values():
+            if isinstance(values, np.ndarray):
+                values.flags.writeable = False
         self._times = np.array([-np.inf])
 
     def __len__(self) -> int:

@@ -36,7 +36,7 @@ class Situation:
     def state(self) -> Array:
         """The chaser's estimated Hill state at `time_s`."""
         if self.estimate.time_s == self.time_s:
-            return self.estimate.state
+            return self.estimate.state.copy()
         return self.fly(Schedule(), self.time_s).state(self.time_s)
 
     @cached_property
@@ -65,7 +65,8 @@ class Situation:
         widest = float(self.forecast.radius_m.max(initial=0.0))
         if scenario.constraints.corridor:
             widest = max(widest, scenario.constraints.corridor.range_m)
-        escape = 1.5 * float(norm(self.state[3:])) / authority + math.sqrt(2 * widest / authority)
+        speed = float(norm(self.estimate.state[3:] + self.pending.impulses_mps.sum(axis=0)))
+        escape = 1.5 * speed / authority + math.sqrt(2 * widest / authority)
         return max(2 * dwell, min(period / 10, 600.0), min(escape, period))
 
     def on_grid(self, time_s: float, up: bool = True) -> float:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..orbit.arrays import Array, norm
+from ..scenario.model import Scenario
 
 #: Times closer than this are the same time.
 TIME_TOLERANCE_S = 1e-6
@@ -40,7 +41,7 @@ class Tracks:
     def __post_init__(self) -> None:
         for name, column in vars(self).items():
             if name != "time_s" and column is not None:
-                object.__setattr__(self, name, np.asarray(column))
+                object.__setattr__(self, name, np.atleast_1d(np.asarray(column, float)))
         if not self.states.size:
             object.__setattr__(self, "states", np.zeros((0, 6)))
 
@@ -93,3 +94,8 @@ class BurnTiming:
 
     def duration_s(self, size_mps: Array | float) -> Array | float:
         return self.delay_s + self.seconds_per_mps * size_mps
+
+    def longest_s(self, scenario: Scenario) -> float:
+        """How long the largest burn takes. None may outlast the dwell."""
+        largest_mps = min(scenario.thruster.max_impulse_mps, 1e300)
+        return min(float(self.duration_s(largest_mps)), scenario.timing.dwell_time_s)

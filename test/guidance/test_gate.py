@@ -60,12 +60,15 @@ class Broken:
         if self.kind == "silent":
             return []
         impulse = self.random.normal(size=3) * self.random.choice([0.3, 30, np.nan])
-        if self.kind == "rams":
+        if self.kind == "meddles":
+            now.state[:3] += 1e4
+            now.tracks.states[:] = 1e4
+        if self.kind in ("rams", "meddles"):
             impulse = np.array([0, 0.9, 0])
         return [Proposal(Schedule([now.opportunity_s], [impulse]), now.opportunity_s + 60, "")]
 
 
-@pytest.mark.parametrize("kind", ["raises", "nonsense", "silent", "random", "rams"])
+@pytest.mark.parametrize("kind", ["raises", "nonsense", "silent", "random", "rams", "meddles"])
 def test_a_broken_planner_costs_the_arrival_and_never_safety(kind):
     flown = scenario(
         chaser={"position_m": [0, -2000, 0], "velocity_mps": [-0.6, 0.8, 0]},

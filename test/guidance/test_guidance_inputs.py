@@ -7,7 +7,16 @@ import numpy as np
 import pytest
 from situations import pinned, scenario, situation
 
-from itcbf_guidance import Fix, Guidance, Latency, Schedule, Tracks, simulate
+from itcbf_guidance import (
+    Fix,
+    Guidance,
+    Latency,
+    Proposal,
+    Schedule,
+    Tracks,
+    load_scenario,
+    simulate,
+)
 
 FLOWN = scenario(obstacles=[pinned([3000, 0, 0], 100)])
 START = situation(FLOWN)
@@ -40,6 +49,10 @@ def test_plain_lists_will_do_and_the_first_burn_starts_the_dwell():
         (Fix(20, [0, 1, 2]), inputs(20)[1], "six numbers"),
         (Fix(20, START.state, START.target / 1000), inputs(20)[1], "units"),
         (Fix(20, START.state, position_error_m=-1), inputs(20)[1], "negative"),
+        (Fix(20, [0, 0, 0, 0, 7500, 0]), inputs(20)[1], "too fast"),
+        (Fix(-1.7e9, START.state), inputs(20)[1], "fix is stale"),
+        (inputs(20)[0], Tracks(-1.7e9, [[9e3] * 6], 1), "gone silent"),
+        (inputs(20)[0], Tracks(20, [[9e3] * 6], 1, passive_safety_s=1e9), "50 orbits"),
         (inputs(20)[0], Tracks(20, [[np.inf] * 6], [1]), "not finite"),
         (inputs(20)[0], Tracks(20, [[9e3] * 6], [-1]), "radius_m is negative"),
         (inputs(20)[0], Tracks(20, np.ones((2001, 6)), np.ones(2001)), "limit is 2000"),
@@ -132,3 +145,57 @@ def test_a_tracker_that_omits_passive_safety_does_not_switch_it_off():
     flown = scenario(obstacles=[pinned([0, 300, 0], 100, passive_safety_s=3000)])
     tracks = Tracks(0, [[0, 300, 0, 0, 0, 0]], [100], hill_fixed=[True])
     assert "drift rock" in Guidance(flown).step(0, Fix(0, START.state), tracks).margins
+
+
+def test_a_track_whose_velocity_jumps_is_seen_at_once():
+    guidance = Guidance(scenario(), last_burn_s=0)
+    guidance.step(5, inputs(5)[0], Tracks(5, [[0, -1800, 0, 0, 0, 0]], 100))
+    decision = guidance.step(10, inputs(10)[0], Tracks(10, [[0, -1800, 0, 0, -20, 0]], 100))
+    assert not decision.certified and "left its forecast" in decision.alerts[0]
+
+
+def test_one_wild_fix_is_set_aside_and_a_second_is_believed():
+    guidance = Guidance(FLOWN, last_burn_s=0)
+    guidance.step(5, *inputs(5))
+    inside = [3000, 0, 0, 0, 0, 0]
+    first = guidance.step(10, Fix(10, inside), inputs(10)[1])
+    assert first.certified and "setting this one aside" in first.alerts[0]
+    assert not guidance.step(15, Fix(15, inside), inputs(15)[1]).certified
+
+
+def test_times_that_are_not_the_scenarios_are_refused_at_once():
+    guidance = Guidance(scenario())
+    assert "too far from time 0" in guidance.step(1.7e9, Fix(1.7e9, START.state)).reason
+    guidance = Guidance(scenario())
+    guidance.step(0, Fix(0, START.state))
+    guidance.report_fired(1.7e9, [1, 0, 0])
+    decision = guidance.step(5, None)
+    assert decision.next_opportunity_s == 60 and "far ahead" in decision.alerts[0]
+
+
+def test_after_a_restart_a_fix_from_before_the_last_burn_is_not_used():
+    assert "after the last burn" in Guidance(FLOWN, last_burn_s=100).step(105, *inputs(100)).reason
+
+
+def test_a_burn_that_was_not_commanded_is_counted_before_any_fix_shows_it():
+    flown = scenario(obstacles=[pinned([0, -1850, 0], 100)], guidance={"law": "filter"})
+    guidance, tracks = Guidance(flown), situation(flown).tracks
+    assert guidance.step(0, inputs(0)[0], tracks).certified
+    guidance.report_fired(0, [0, 2, 0])
+    decision = guidance.step(5, None)
+    assert not decision.certified and decision.next_opportunity_s == 60
+
+
+def test_a_contact_whose_burn_never_fired_is_not_taken_for_docked():
+    flown = load_scenario("station_docking", ["chaser.position_m=[0,-21,0]", "obstacles=[]"])
+
+    class Commit:
+        def propose(self, now):
+            burn = Schedule([0], [[-0.001, 0.075, 0]])
+            return [Proposal(burn, 15, "", contact_by_s=15)] if now.time_s == 0 else []
+
+    guidance, still = Guidance(flown, Commit()), [0, -21, 0, 0, 0, 0]
+    assert guidance.step(0, Fix(0, still)).burns
+    guidance.report_fired(0, [0, 0, 0])
+    assert "contact" not in guidance.step(30, Fix(30, still)).reason
+    assert guidance.abort()[0]
