@@ -45,6 +45,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--emulator", choices=("serial", "udp"), help="fire through the emulator, over this link"
     )
+    parser.add_argument(
+        "--link-faults",
+        type=float,
+        default=0.0,
+        metavar="P",
+        help="the emulator's chance of dropping, of doubling and of corrupting each packet (0)",
+    )
     parser.add_argument("--record", action="store_true", help="write the topics to run.mcap")
     parser.add_argument("--rviz", action="store_true", help="open the live view (needs rviz2)")
     parser.add_argument("--namespace", default="", help="of the nodes and their topics")
@@ -54,6 +61,8 @@ def run(args: argparse.Namespace) -> int:
     from ..nodes.description import STATE_FOLDER
     from ..nodes.supervisor import STOP_SIGNALS, Supervisor, unused_domain
 
+    if not 0 <= args.link_faults < 1 or (args.link_faults and not args.emulator):
+        raise UsageError("--link-faults needs --emulator, and a chance from 0 to below 1")
     chosen_domain = os.environ.get("ROS_DOMAIN_ID")
     if chosen_domain and not (chosen_domain.isdecimal() and int(chosen_domain) <= 232):
         raise UsageError(f"ROS_DOMAIN_ID is {chosen_domain!r}, and must be from 0 to 232")
@@ -63,7 +72,9 @@ def run(args: argparse.Namespace) -> int:
             'the nodes need ROS 2: source its setup file, or pip install ".[ros]". '
             "`itcbf simulate` flies the same run without it"
         )
-    processes, out = _describe(args, emulator=args.emulator, force=args.force)
+    processes, out = _describe(
+        args, emulator=args.emulator, link_faults=args.link_faults, force=args.force
+    )
     with nullcontext(chosen_domain) if chosen_domain else unused_domain() as domain:
         print(
             f"Starting the nodes in ROS_DOMAIN_ID={domain}, on this machine only", file=sys.stderr

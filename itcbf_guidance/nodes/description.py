@@ -28,6 +28,7 @@ class Options:
     """How to fly a scenario.
 
     rate: the plant's clock in multiples of real time; 0 is lockstep.
+    link_faults: the emulator's chance of dropping, of doubling and of corrupting each packet.
     link: the driver's link parameters, for a user's own controller.
     plant: false leaves the plant out, and puts the other nodes on the wall clock.
     """
@@ -37,6 +38,7 @@ class Options:
     force: bool = False
     rate: float = 0.0
     emulator: Literal["serial", "udp"] | None = None
+    link_faults: float = 0.0
     link: Mapping[str, str | int] = field(default_factory=dict)
     plant: bool = True
     namespace: str = ""
@@ -89,7 +91,8 @@ def describe(scenario: Scenario, options: Options) -> list[Process]:
         driver["link"], far_end = local_urls(options.emulator, state)
         driver["start_armed"] = True
         flags = "--link", far_end, "--log", str(out / EMULATOR_LOG), "--seed", str(options.seed)
-        command = sys.executable, "-m", PACKAGE, "emulator", str(scenario_file), *flags
+        faults = [f"--{fault}={options.link_faults}" for fault in ("drop", "double", "corrupt")]
+        command = sys.executable, "-m", PACKAGE, "emulator", str(scenario_file), *flags, *faults
         processes.append(Process(EMULATOR, command=command))
     if options.plant:
         # The plant's clock starts from zero at every run, so the state belongs to the run.

@@ -8,8 +8,8 @@ from benchmarks.real_time import measure
 from benchmarks.restarts import VICTIMS, fly_with_kills
 
 
-def test_the_docking_outlives_a_kill_of_each_process(bench):
-    flags = ["--emulator", "serial"]
+def test_the_docking_outlives_a_bad_cable_and_a_kill_of_each_process(bench):
+    flags = ["--emulator", "serial", "--link-faults", "0.1"]
     result = fly_with_kills(str(bench.scenario()), VICTIMS, bench.folder / "run", flags)
     assert result.passed
     assert (result.kills, result.not_flown) == (3, 0)

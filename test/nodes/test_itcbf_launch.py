@@ -95,6 +95,7 @@ def test_the_plant_runs_alone(bench):
     [
         (["--dwell", 44], "multiple"),
         (["--namespace", "two words"], "not a ROS namespace"),
+        (["--link-faults", 0.1], "needs --emulator"),
         (["--out", "."], "not empty"),
     ],
 )
