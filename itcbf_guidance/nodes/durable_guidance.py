@@ -13,7 +13,6 @@ from ..scenario import Scenario
 from ..thruster.setup import burn_timing
 from .inputs import Observed
 from .memory import Memory
-from .pace import longest_burn_s
 from .timeline import SECOND_NS, Timeline
 
 
@@ -37,7 +36,6 @@ class DurableGuidance:
         self._state_file = state_file
         self._found = Memory.load(state_file)
         self._memory = self._found if named else Memory()
-        self._unseen_s = -math.inf
         self._unreported: list[int] = []
         self._reported_ns: float = -math.inf
         if self._memory.origin_ns is not None:
@@ -78,8 +76,6 @@ class DurableGuidance:
     def decide(self, sample: int, seen: Observed, extra_lead_s: float = 0.0) -> Decision:
         assert self.timeline is not None
         time_s, stamp_ns = sample * self.timeline.period_s, self.timeline.sample_ns(sample)
-        if time_s <= self._unseen_s or (seen.fix and seen.fix.time_s <= self._unseen_s):
-            return inhibited(time_s, "restarted, and waiting for a fix from after the last burn")
         decision = self._guidance.step(
             time_s, seen.fix, seen.tracks, seen.nominal_mps, seen.inhibit, extra_lead_s
         )
@@ -127,11 +123,9 @@ class DurableGuidance:
         self._guidance.close()
 
     def _new_guidance(self) -> Guidance:
-        # It will not know what the last burn was, so it must start from a fix that shows it.
-        last_burn_s, self._unseen_s = None, -math.inf
+        last_burn_s = None
         if self.timeline is not None and self._memory.last_burn_ns is not None:
             last_burn_s = self.timeline.seconds(self._memory.last_burn_ns)
-            self._unseen_s = last_burn_s + longest_burn_s(self.scenario) + self.latency.settle_s
         guidance = Guidance(
             self.scenario,
             burn_timing=burn_timing(self.scenario),

@@ -23,10 +23,4 @@ def stepped(period_s: float) -> Latency:
 
 def report_window_s(scenario: Scenario, rate: float) -> float:
     """How long after its stamp a free-running plant still flies a burn from that stamp."""
-    return longest_burn_s(scenario) + 2 * SETTLE_S * rate if rate else 0.0
-
-
-def longest_burn_s(scenario: Scenario) -> float:
-    if scenario.vehicle is None:
-        return 0.0
-    return float(burn_timing(scenario).duration_s(scenario.thruster.max_impulse_mps))
+    return burn_timing(scenario).longest_s(scenario) + 2 * SETTLE_S * rate if rate else 0.0
