@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..orbit.arrays import Array, apply, gain, norm
+from ..orbit.arrays import Array, apply, gain, lengths, norm
 from ..orbit.reference import Reference
 from ..safety.values import Estimate
 from ..scenario.model import Errors
@@ -81,7 +81,7 @@ class Estimator:
 
     def disagreement(self, fix: Estimate) -> tuple[float, float]:
         """By how much a fix at the present time misses the bounds, in position and in velocity."""
-        position, velocity = _lengths(fix.state - self.state)
+        position, velocity = lengths(fix.state - self.state)
         return (
             position - self.position_m - fix.position_error_m,
             velocity - self.velocity_mps - fix.velocity_error_mps,
@@ -93,14 +93,14 @@ class Estimator:
         residual = self._filter(fix, limits) - fix.state if any(limits) else np.zeros(6)
         # The truth is inside the fix's bounds, so the guess may as well be. What that moves it by
         # comes out of the bias, or the filter would push ever harder against the bound.
-        apart = _lengths(residual)
+        apart = lengths(residual)
         for part, length, limit in zip((slice(3), slice(3, 6)), apart, limits, strict=True):
             if length > limit:
                 self._bias[part] += residual[part] * ((1 - limit / length) / (limit + 1e-9))
                 self._bias[part] /= max(1.0, math.hypot(*self._bias[part]))
                 residual[part] *= limit / length
         self.state = fix.state + residual
-        moved = _lengths(self.state - before)
+        moved = lengths(self.state - before)
         self.position_m = min(self.position_m + moved[0], limits[0] + min(apart[0], limits[0]))
         self.velocity_mps = min(self.velocity_mps + moved[1], limits[1] + min(apart[1], limits[1]))
         self._remember(fix)
@@ -124,7 +124,7 @@ class Estimator:
         self._forced = self._forced + first + end.inverse[:, 3:] @ self._pull * (step / 2)
         self.time_s, self.state = time_s, state
 
-        reach = _lengths(state)[0] + self.position_m
+        reach = lengths(state)[0] + self.position_m
         lowest, gravity = max(radius - reach, radius / 2), reference.gravity
         push = self._errors.acceleration_mps2 + 0.01 * math.sqrt(self._pull @ self._pull)
         stiffness = gravity.gradient_bound(lowest) + float(start.frame_bound)
@@ -168,7 +168,7 @@ class Estimator:
 
     def _differenced_bound(self) -> float:
         """Two positions fix the velocity, to within their errors over the time between them."""
-        reach = _lengths(self.state)[0]
+        reach = lengths(self.state)[0]
         radius = float(
             min(self._frame.radius_m, self._reference.at(self._marks[0].time_s).radius_m)
         )
@@ -190,8 +190,3 @@ class Estimator:
         gains = gain(np.stack([solve, solve @ backward[:, :, :3]]).transpose(2, 3, 0, 1))
         doubt = gains[0] * (bounds + disturbed) + gains[1] * self.position_m
         return float((norm(apply(solve, missed)) + doubt).min())
-
-
-def _lengths(state: Array) -> tuple[float, float]:
-    x, y, z, u, v, w = state.tolist()
-    return math.hypot(x, y, z), math.hypot(u, v, w)

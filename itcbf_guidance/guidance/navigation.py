@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..orbit.arrays import Array, norm
+from ..orbit.arrays import Array, lengths, norm
 from ..safety.situation import reference_for
 from ..safety.spread import impulse_errors
 from ..safety.values import TIME_TOLERANCE_S, BurnTiming, Estimate, Schedule
@@ -123,12 +123,8 @@ class Navigation:
             return
         expected = self.reference.at(fix.time_s).target
         target = expected if fix.target is None else fix.target
-        apart = (target - expected).reshape(2, 3)
-        limit = (1e-9 if first else _TARGET_DRIFT) ** 2
-        if (
-            worn
-            or ((apart**2).sum(axis=1) > limit * (expected.reshape(2, 3) ** 2).sum(axis=1)).any()
-        ):
+        (position, velocity), (radius, speed) = lengths(target - expected), lengths(expected)
+        if worn or max(position / radius, velocity / speed) > (1e-9 if first else _TARGET_DRIFT):
             if self._estimator is not None and not self._burns:
                 self._estimator.coast(fix.time_s)
             elif not first:

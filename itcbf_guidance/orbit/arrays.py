@@ -1,5 +1,6 @@
 """Small vector helpers, quicker than NumPy's general ones on short last axes."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,12 @@ def dot(a: Array, b: Array) -> Array:
 def norm(vectors: Array) -> Array:
     """Euclidean lengths along the last axis."""
     return np.sqrt(dot(vectors, vectors))
+
+
+def lengths(state: Array) -> tuple[float, float]:
+    """The lengths of one state's position and velocity."""
+    x, y, z, u, v, w = state.tolist()
+    return math.hypot(x, y, z), math.hypot(u, v, w)
 
 
 def unit(vectors: Array) -> Array:

@@ -89,8 +89,13 @@ class Reference:
         return Frames(self._spline(times_s))
 
     def at(self, time_s: float) -> Frames:
-        """The reference at one time."""
-        return self.frames(np.array([time_s]))[0]
+        """The reference at one time. A sample asks for the same time several times over."""
+        if self._latest is None or self._latest[0] != time_s:
+            self._cover(time_s)
+            table = self._spline(time_s)
+            table.flags.writeable = False
+            self._latest = time_s, Frames(table)
+        return self._latest[1]
 
     def grid(self, start_s: float, end_s: float, step_rad: float) -> Array:
         """Times from `start_s` to `end_s`, over each step of which the orbit turns this little."""
@@ -142,6 +147,7 @@ class Reference:
         self._times = np.interp(phases, orbit.y[-1], orbit.t)
         values = orbit.sol(self._times).T
         self._phases = values[:, -1]
+        self._latest: tuple[float, Frames] | None = None
         self._spline: BSpline = make_interp_spline(self._times, self._columns(values), k=5)
 
     def _columns(self, values: Array) -> Array:
