@@ -24,6 +24,7 @@ class Follower:
 
     def __init__(self, situation: Situation, transfer: Transfer) -> None:
         self._continuer, self.lost = Continuer(), False
+        self._tracks_s = situation.forecast.start_s
         self._adopt(situation, transfer)
 
     def propose(

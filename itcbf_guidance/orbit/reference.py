@@ -81,6 +81,7 @@ class Reference:
 
     def __init__(self, gravity: Gravity, time_s: float, target: Array, span_s: float) -> None:
         self.gravity, self.start_s, self._target = gravity, time_s, np.array(target, float)
+        self._latest: tuple[float, Frames] | None = None
         self._tabulate(span_s)
 
     def frames(self, times_s: Array) -> Frames:
@@ -147,7 +148,7 @@ class Reference:
         self._times = np.interp(phases, orbit.y[-1], orbit.t)
         values = orbit.sol(self._times).T
         self._phases = values[:, -1]
-        self._latest: tuple[float, Frames] | None = None
+        self._latest = None
         self._spline: BSpline = make_interp_spline(self._times, self._columns(values), k=5)
 
     def _columns(self, values: Array) -> Array:
