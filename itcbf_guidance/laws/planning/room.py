@@ -153,7 +153,9 @@ def arrival_doubt(situation: Situation, arrival: Arrival, times_s: Array) -> Arr
 
 def doubt_budget(arrival: Arrival) -> Array:
     """How much of the goal's tolerances the burns' errors may take, in position and velocity."""
-    return 0.3 * np.array([arrival.goal.position_tolerance_m, arrival.goal.speed_tolerance_mps])
+    # Contact has to be proved beforehand, which takes the navigation error out of it twice.
+    goal, share = arrival.goal, 0.1 if arrival.by_contact else 0.3
+    return np.array([share * goal.position_tolerance_m, 0.3 * goal.speed_tolerance_mps])
 
 
 def smallest_burn_mps(situation: Situation) -> float:
