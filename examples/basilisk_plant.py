@@ -27,6 +27,8 @@ from std_msgs.msg import Header
 from itcbf_guidance.scenario import Scenario, ScenarioError, load_scenario
 
 PATIENCE_S = 60.0
+# Nodes that miss each other's first greetings meet at a later one; Fast DDS sends one every 3 s.
+DISCOVERY_S = 6.5
 TRACK_FIELDS = ("x", "y", "z", "vx", "vy", "vz", "radius")
 
 
@@ -56,6 +58,9 @@ class BasiliskPlant(Node):
             )
 
         self._wait(connected, "guidance_node and thruster_driver_node, with use_sim_time")
+        # Both nodes have met this one, but perhaps not each other, and a burn is sent only once.
+        met = time.monotonic() + DISCOVERY_S
+        self._wait(lambda: time.monotonic() > met, "the nodes to find each other")
 
     def exchange(self, time_s: float, world: World) -> np.ndarray:
         """Publish one sample, and return the delta-v that the thrusters give at it."""
