@@ -20,7 +20,10 @@ from itcbf_guidance.nodes.supervisor import local_environment, unused_domain
 def launched(
     arguments: list[str], listeners: Mapping[topics.Topic, Callable[[Any], None]]
 ) -> Iterator[tuple["subprocess.Popen[bytes]", Callable[[], None]]]:
-    """Gives the launcher's process, and a function that lets the listeners hear for a moment."""
+    """Gives the launcher's process, and a function that lets the listeners hear for a moment.
+
+    The run waits for them to be discovered, so one must be of `relative_state` or the command.
+    """
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
     with unused_domain() as domain:
         context = rclpy.Context()
@@ -36,6 +39,7 @@ def launched(
         executor = SingleThreadedExecutor(context=context)
         executor.add_node(node)
         command = [sys.executable, "-m", "itcbf_guidance", "launch", *arguments]
+        command += ["--wait-for", node.get_name()]
         process = subprocess.Popen(command, env=local_environment(domain))
         try:
             yield process, lambda: executor.spin_once(timeout_sec=0.05)

@@ -50,11 +50,20 @@ class Result:
 
 
 def fly_with_kills(
-    scenario: str, victims: Sequence[str], out: Path, flags: Sequence[str], seed: int = 0
+    scenario: str,
+    victims: Sequence[str],
+    out: Path,
+    flags: Sequence[str],
+    seed: int = 0,
+    within: float = 0.9,
 ) -> Result:
-    """One docking, in which each of `victims` is killed once, in order."""
+    """One docking, in which each of `victims` is killed once, in order.
+
+    The kills come `within` this part of the duration. Lockstep does not wait for the killer, so
+    the rest of the run must last long enough for it to catch up.
+    """
     timing, draw = load_scenario(scenario).timing, random.Random(seed)
-    times_s = sorted(draw.uniform(0, 0.9 * timing.duration_s) for _ in victims)
+    times_s = sorted(draw.uniform(0, within * timing.duration_s) for _ in victims)
     pending = list(zip(times_s, victims, strict=True))
     now_s, moved_at, burning = -1.0, time.monotonic(), False
 

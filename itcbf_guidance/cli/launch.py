@@ -31,6 +31,7 @@ LAUNCH_ARGUMENTS = {
     "namespace": ("", "The namespace of the nodes and their topics."),
     "record": ("false", "Write the topics to run.mcap."),
     "rviz": ("false", "Open the live view."),
+    "wait_for": ("", "Your own nodes, by name and with commas, that must listen from the start."),
 }
 
 
@@ -55,6 +56,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--record", action="store_true", help="write the topics to run.mcap")
     parser.add_argument("--rviz", action="store_true", help="open the live view (needs rviz2)")
     parser.add_argument("--namespace", default="", help="of the nodes and their topics")
+    parser.add_argument(
+        "--wait-for",
+        action="append",
+        default=[],
+        metavar="NODE",
+        help="start the clock only once your node of this name subscribes to relative_state or "
+        "delta_v_command; may be repeated",
+    )
 
 
 def run(args: argparse.Namespace) -> int:
@@ -108,6 +117,7 @@ def launch_file_processes(given: Mapping[str, str]) -> "list[Process]":
         namespace=given["namespace"],
         record=read("record", _switch, False),
         rviz=read("rviz", _switch, False),
+        wait_for=read("wait_for", lambda text: text.replace(",", " ").split(), []),
     )
     link = {name: given[name] for name in ("link", "headers") if given.get(name)}
     for name in "baud", "command_apid", "telemetry_apid":
@@ -127,6 +137,7 @@ def _describe(args: argparse.Namespace, **more: Any) -> "tuple[list[Process], Pa
         namespace=args.namespace,
         record=args.record,
         rviz=args.rviz,
+        wait_for=tuple(args.wait_for),
         **more,
     )
     return describe(scenario, options), options.out

@@ -31,6 +31,7 @@ class Options:
     link_faults: the emulator's chance of dropping, of doubling and of corrupting each packet.
     link: the driver's link parameters, for a user's own controller.
     plant: false leaves the plant out, and puts the other nodes on the wall clock.
+    wait_for: other people's nodes that must be listening before the plant starts its clock.
     """
 
     out: Path
@@ -44,6 +45,7 @@ class Options:
     namespace: str = ""
     record: bool = False
     rviz: bool = False
+    wait_for: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -108,7 +110,8 @@ def describe(scenario: Scenario, options: Options) -> list[Process]:
         if options.emulator and options.rate:
             plant["firing_log"] = str(out / EMULATOR_LOG)
         listeners = [process.name for process in processes if not process.command]
-        processes.append(Process(PLANT, {**common, **plant, "wait_for": listeners}))
+        plant["wait_for"] = [*listeners, *options.wait_for]
+        processes.append(Process(PLANT, {**common, **plant}))
     if options.rviz:
         view = "-d", str(config_folder() / "docking.rviz")
         processes.append(Process(RVIZ, command=(RVIZ, *view, *ros_arguments(options.namespace))))
@@ -125,6 +128,11 @@ def _check(scenario: Scenario, options: Options) -> None:
         raise ScenarioError("a link needs the scenario's `vehicle` section, to work out on-times")
     if not re.fullmatch(r"/?([A-Za-z_]\w*(/|$))*", options.namespace, re.ASCII):
         raise ScenarioError(f"{options.namespace!r} is not a ROS namespace, such as chaser_1")
+    for name in options.wait_for:
+        if not re.fullmatch(r"[A-Za-z_]\w*", name, re.ASCII):
+            raise ScenarioError(f"{name!r} is not a node's name; give it with no namespace")
+    if options.wait_for and not options.plant:
+        raise ScenarioError("only the plant can wait for a node, and this launch has none")
     if options.seed >= 2**63:
         raise ScenarioError("the seed must be below 2**63, to fit in a ROS parameter")
     if options.record and importlib.util.find_spec("mcap") is None:

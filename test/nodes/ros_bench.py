@@ -136,6 +136,20 @@ class Bench:
         process.send_signal(signal.SIGINT)
         return self.status(process)
 
+    def kill(self, process):
+        """SIGKILL, and then hear all that the process had sent, so that none is taken for news."""
+        process.kill()
+        process.wait()
+        heard = None
+        while heard != (heard := sum(map(len, self.heard.values()))):
+            self._executor.spin_once(timeout_sec=0.2)
+
+    def endpoints(self, *wanted):
+        """The identities of the other nodes' publishers and subscriptions on these topics."""
+        kinds = self.node.get_publishers_info_by_topic, self.node.get_subscriptions_info_by_topic
+        found = (end for kind in kinds for topic in wanted for end in kind(topic.name))
+        return {bytes(end.endpoint_gid) for end in found if end.node_name != self.node.get_name()}
+
     def until(self, condition, meanwhile=lambda: None):
         """Spin until `condition()` is true, calling `meanwhile` some 20 times a second."""
         deadline, due = time.monotonic() + PATIENCE_S, 0.0

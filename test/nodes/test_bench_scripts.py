@@ -9,8 +9,12 @@ from benchmarks.restarts import VICTIMS, fly_with_kills
 
 
 def test_the_docking_outlives_a_bad_cable_and_a_kill_of_each_process(bench):
+    # A thousand samples follow the last kill, and the killer's queue holds only a hundred.
+    scenario = bench.scenario(
+        timing={"sample_period_s": 0.5, "dwell_time_s": 20, "duration_s": 600}
+    )
     flags = ["--emulator", "serial", "--link-faults", "0.1"]
-    result = fly_with_kills(str(bench.scenario()), VICTIMS, bench.folder / "run", flags)
+    result = fly_with_kills(str(scenario), VICTIMS, bench.folder / "run", flags, within=0.15)
     assert result.passed
     assert (result.kills, result.not_flown) == (3, 0)
     assert result.firings >= 2

@@ -154,7 +154,7 @@ def test_no_clock_and_no_kill_shortens_a_dwell(bench):
     assert len(bench.heard[COMMAND]) == 5
     while len(bench.burn_stamps()) < 3:
         stranger.step()
-    process.kill()
+    bench.kill(process)
     stranger.start(use_sim_time=True)
     assert stranger.step()["time_s"] == str(stranger.plant.time_s - 5)
     while len(bench.burn_stamps()) < 5:

@@ -9,6 +9,7 @@ pytest.importorskip("rclpy", reason="needs ROS 2")
 from ros_bench import ENDLESS, HOP, running
 
 from benchmarks.launched import child_pid
+from itcbf_guidance.nodes.convert import stamp_of
 from itcbf_guidance.nodes.description import DRIVER, GUIDANCE, PLANT
 from itcbf_guidance.nodes.supervisor import local_environment, unused_domain
 from itcbf_guidance.nodes.topics import CLOCK, COMMAND, OBSTACLE_TRACKS, RELATIVE_STATE
@@ -79,6 +80,14 @@ def test_ctrl_c_ends_every_process_and_keeps_the_record(bench):
     assert "INCOMPLETE" in bench.output(launch)
 
 
+def test_the_clock_waits_for_a_users_node(bench):
+    launch = bench.itcbf("launch", bench.scenario(), "--wait-for", "probe", "--out", "run")
+    bench.until(lambda: "still waiting for probe\n" in bench.output(launch))
+    bench.listen(RELATIVE_STATE)
+    assert bench.status(launch) == 0
+    assert stamp_of(bench.heard[RELATIVE_STATE][0].header) == 0
+
+
 def test_the_plant_runs_alone(bench):
     bench.listen(CLOCK, RELATIVE_STATE, OBSTACLE_TRACKS)
     plant = bench.start(PLANT, scenario=bench.scenario(), rate=10, out="run")
@@ -95,6 +104,7 @@ def test_the_plant_runs_alone(bench):
     [
         (["--dwell", 44], "multiple"),
         (["--namespace", "two words"], "not a ROS namespace"),
+        (["--wait-for", "/a/mine"], "no namespace"),
         (["--link-faults", 0.1], "needs --emulator"),
         (["--out", "."], "not empty"),
     ],

@@ -8,7 +8,7 @@ pytest.importorskip("rclpy", reason="needs ROS 2")
 from ros_bench import HOP, SECOND
 
 from itcbf_guidance.nodes.convert import delta_v_message
-from itcbf_guidance.nodes.topics import COMMAND, DIAGNOSTICS, FIRED
+from itcbf_guidance.nodes.topics import CLOCK, COMMAND, DIAGNOSTICS, FIRED
 from itcbf_guidance.scenario import scenario_from_dict, scenario_to_dict
 from itcbf_guidance.thruster.emulator import local_urls
 from itcbf_guidance.thruster.firing_log import read_firings
@@ -20,9 +20,13 @@ BURN = np.array([0.1, -0.2, 0.05])
 
 def start(bench, **parameters):
     bench.heard[DIAGNOSTICS].clear()
+    bench.publisher(COMMAND)
+    bench.publisher(CLOCK)
+    # A killed driver stays in the graph for a while, so a count of subscriptions would not do.
+    before = bench.endpoints(COMMAND, FIRED)
     process = bench.start(NODE, **parameters)
+    bench.until(lambda: len(bench.endpoints(COMMAND, FIRED) - before) == 2)
     bench.until(lambda: bench.diagnosis(NODE)["summary"])
-    bench.until(bench.publisher(COMMAND).get_subscription_count)
     return process
 
 
@@ -74,7 +78,7 @@ def test_it_enforces_its_rules_through_a_clock_jump_and_a_kill(bench):
     set_clock(bench, 10)
     assert answer(bench, 10 * SECOND)[0] is None
 
-    process.kill()
+    bench.kill(process)
     process = start(bench, **parameters)
     fired, diagnosis = answer(bench, 110 * SECOND, clock_ns=110 * SECOND)
     assert (fired, diagnosis["cause"]) == ([0, 0, 0], "dwell")
