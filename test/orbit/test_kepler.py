@@ -8,6 +8,7 @@ from scipy.integrate import solve_ivp
 
 from itcbf_guidance.orbit import kepler
 from itcbf_guidance.orbit.kepler import kepler_flow
+from itcbf_guidance.orbit.series import flow_table
 
 MU = 3.986004418e14
 PERIAPSIS_M = 7e6
@@ -103,6 +104,31 @@ def test_flows_compose_and_keep_their_integrals(e, inclination, anomaly, first_s
     assert energy[1] == pytest.approx(energy[0], abs=1e-13 * MU / PERIAPSIS_M)
     momentum = np.cross(start[:3], start[3:])
     assert np.cross(end[:3], end[3:]) == pytest.approx(momentum, abs=1e-12 * abs(momentum).max())
+
+
+@settings(derandomize=True, deadline=None, max_examples=300)
+@given(
+    radius_m=st.sampled_from([2e3, 7e6, 4e8]),
+    speed=st.floats(0, 4),
+    climb=st.floats(-math.pi / 2, math.pi / 2),
+    arc=st.one_of(st.floats(0, 0.2), st.floats(0, 1e-3)),
+)
+def test_the_series_agrees_with_the_closed_form(radius_m, speed, climb, arc):
+    circular_mps = math.sqrt(MU / radius_m)
+    direction = np.array([math.sin(climb), 0.6 * math.cos(climb), 0.8 * math.cos(climb)])
+    states = np.array([[radius_m, 0, 0, *(part * circular_mps * direction)] for part in (speed, 1)])
+    times_s = arc * radius_m / (circular_mps * max(speed, 1)) * np.array([0, 1, -1, 0.3])
+    error = flow_table(MU, states, times_s) - kepler_flow(MU, states, times_s[:, None])
+    assert np.abs(error[..., :3]).max() <= 1e-13 * radius_m
+    assert np.abs(error[..., 3:]).max() <= 1e-13 * circular_mps * max(speed, 1)
+
+
+def test_a_short_arc_takes_the_series_and_a_long_one_the_closed_form(monkeypatch):
+    monkeypatch.setattr(kepler, "_MAX_ITERATIONS", 0)
+    start = conic(0.3, 1.0, -0.5)
+    assert_same(flow_table(MU, start[None], np.array([60.0]))[0, 0], integrated(start, 60.0), 1e-13)
+    with pytest.raises(ArithmeticError, match="did not converge"):
+        flow_table(MU, start[None], np.array([600.0]))
 
 
 @pytest.mark.parametrize(

@@ -52,7 +52,8 @@ def behind_kappa(offset: Array, target: Array, pull: Array | None) -> tuple[Arra
     """
     speed = norm(target[..., 3:])[..., None]
     heading = target[..., 3:] / speed
-    kappa, rate = dot(offset[..., :3], heading), dot(offset[..., 3:], heading)
+    both = dot(offset.reshape(*offset.shape[:-1], 2, 3), heading[..., None, :])
+    kappa, rate = both[..., 0], both[..., 1]
     if pull is None:
         return kappa, rate
     turning = (pull - dot(pull, heading)[..., None] * heading) / speed

@@ -11,7 +11,7 @@ from functools import cache
 
 import numpy as np
 
-from ...orbit.arrays import Array, dot, norm
+from ...orbit.arrays import Array, dot, lengths, norm
 from ...scenario.model import Thruster
 from .conditions import NO_IMPULSE, Conditions
 from .qcqp import Minimum, minimise
@@ -68,7 +68,7 @@ class _Solver:
         encounter, span_s = conditions.encounter, conditions.span_s
         self._conditions, self._thruster = conditions, thruster
         self._size = 2 if encounter.is_planar else 3
-        distance, speed = norm(encounter.error.reshape(2, 3)).tolist()
+        distance, speed = lengths(encounter.error)
         # Enough to stop the chaser, and to send it to the goal or round any obstacle in the span.
         radii = encounter.radius_m.tolist()
         homing = speed + distance / span_s
@@ -156,7 +156,7 @@ class _Solver:
         ]
 
     def _within_range(self, impulse: Array, least_mps: float) -> Array:
-        size = math.hypot(*impulse)
+        size = math.hypot(*impulse.tolist())
         # Just inside both ends, so that round-off in a norm cannot put it outside.
         most_mps = self._thruster.max_impulse_mps * (1 - 1e-12)
         allowed = min(max(size, least_mps * (1 + 1e-12)), most_mps)

@@ -5,22 +5,21 @@ from functools import cached_property
 
 import numpy as np
 
-from ...orbit.arrays import Array, apply, dot, norm
+from ...orbit.arrays import Array, apply, lengths, norm
 from ...orbit.bodies import fly_offsets
 from ...orbit.gravity import Gravity
 from ...orbit.hill import offset_matrix, to_hill
-from ...orbit.kepler import kepler_flow
+from ...orbit.series import flow_table
 from ...scenario.model import Chaser, Obstacle, Scenario
 from .barriers import Barrier, pinned_offsets
-from .envelope import Envelope, growth, stiffness
+from .envelope import Envelope, growth_factors, stiffness
 
-_PLANE_TOLERANCE = np.array([1e-6, 1e-9])
+_PLANE_M, _PLANE_MPS = 1e-6, 1e-9
 # Obstacles are dropped only while everything stays within this part of the target's radius.
 _NEIGHBOURHOOD = 0.1
 # They are kept until the bound shows twice the room needed, which the published ψ_h's fitted
 # margins do not use up.
 _SPARE_ROOM = 2.0
-_PER_METRE, _PER_SPEED = np.eye(2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +65,7 @@ class Encounter:
         """The inertial-to-Hill rotation."""
         return self._to_offset[:3, :3]
 
-    @property
+    @cached_property
     def error(self) -> Array:
         """e: the chaser's inertial state less the goal's."""
         return self.offsets[2] - self.offsets[1]
@@ -74,8 +73,9 @@ class Encounter:
     @property
     def is_planar(self) -> bool:
         """Whether everything is in the target's orbital plane, and stays there."""
-        normal = self.offsets.reshape(-1, 2, 3) @ self.axes[2]
-        return not self.gravity.j2 and bool((np.abs(normal) < _PLANE_TOLERANCE).all())
+        heights = self.offsets.reshape(-1, 3).dot(self.axes[2]).tolist()
+        flat = max(map(abs, heights[::2])) < _PLANE_M and max(map(abs, heights[1::2])) < _PLANE_MPS
+        return flat and not self.gravity.j2
 
     def after(self, impulse_mps: Array, span_s: float) -> "Encounter":
         """The jump g of a Hill impulse, and then the flow p for `span_s`: equations 1c and 3."""
@@ -90,9 +90,9 @@ class Encounter:
         orbit = Envelope(self.gravity, self.target, span_s)
         room = _NEIGHBOURHOOD * orbit.lowest_m
         gamma = stiffness(self.gravity, orbit.lowest_m - room)
-        (cosh, sinh), (cosh_rate, sinh_rate) = growth(_PER_METRE, _PER_SPEED, gamma, span_s)
-        per_metre, per_speed = barrier.value(cosh - 1, cosh_rate), barrier.value(sinh, sinh_rate)
-        own_distance, own_speed = norm(self.offsets[2].reshape(2, 3))
+        cosh, sinh, cosh_rate = growth_factors(gamma, span_s)
+        per_metre, per_speed = barrier.value(cosh - 1, cosh_rate), barrier.value(sinh, cosh)
+        own_distance, own_speed = lengths(self.offsets[2])
         distance, speed = norm((self.offsets[3:] - self.offsets[2]).reshape(-1, 2, 3)).T
         held = self.pinned * norm(self.obstacles[:, :3])
         spin = orbit.spin
@@ -117,9 +117,8 @@ class Flight:
         self.radius_m, self.pinned = encounter.radius_m[kept], encounter.pinned[kept]
         self.chasers = slice(2, 2 + len(impulses))
         self.obstacles = slice(2 + len(impulses), None)
-        offsets = np.empty((2 + len(impulses) + len(kept), 6))
-        offsets[:2], offsets[self.chasers] = encounter.offsets[:2], encounter.offsets[2]
-        offsets[self.obstacles] = encounter.offsets[3 + kept]
+        rows = [0, 1, *[2] * len(impulses), *(3 + index for index in kept.tolist())]
+        offsets = encounter.offsets.take(rows, 0)
         offsets[self.chasers, 3:] += impulses.dot(encounter.axes)
         states = _fall(gravity, encounter.target, offsets, times_s)
         if any(self.pinned.tolist()):
@@ -132,7 +131,7 @@ class Flight:
 def _fall(gravity: Gravity, target: Array, offsets: Array, times_s: Array) -> Array:
     """The inertial states (t, n, 6) of bodies that start at `offsets` from the target."""
     if not gravity.j2:
-        return kepler_flow(gravity.mu_m3ps2, target + offsets, times_s[:, None])
+        return flow_table(gravity.mu_m3ps2, target + offsets, times_s)
     # Gravity is odd, so a body opposite the target stays opposite, and shows where the target is.
     unique, order = np.unique(times_s, return_inverse=True)
     flown = fly_offsets(gravity, target, np.vstack([-2 * target, offsets]), unique)[order]
@@ -145,7 +144,10 @@ def jets(gravity: Gravity, states: Array) -> Array:
     if gravity.j2:
         jerk = apply(gravity.gradient(position), velocity)
         return np.concatenate([states, gravity.acceleration(position), jerk], axis=-1)
-    squared = dot(position, position)[..., None]
-    both = states * (-gravity.mu_m3ps2 * squared**-1.5)
-    both[..., 3:] -= both[..., :3] * (3 * dot(position, velocity)[..., None] / squared)
-    return np.concatenate([states, both], axis=-1)
+    # With the components along the first axis, each operation is one long run through memory.
+    both = np.empty((4, 3, states.size // 6))
+    both.reshape(12, -1)[:6] = states.reshape(-1, 6).T
+    squared, radial = np.add.reduce(both[:2] * both[0], 1)
+    np.multiply(both[:2], -gravity.mu_m3ps2 * squared**-1.5, out=both[2:])
+    both[3] -= both[2] * (3 * radial / squared)
+    return both.reshape(12, -1).T.reshape(*states.shape[:-1], 12)

@@ -74,7 +74,13 @@ def stiffness(gravity: Gravity, radius_m: Array) -> Array:
 
 def growth(distance_m: Array, speed_mps: Array, gamma: Array, span_s: float) -> tuple[Array, Array]:
     """The most that |d| and |ḋ| can become within `span_s`, if |d̈| ≤ `gamma`·|d|."""
+    same, per_speed, per_metre = growth_factors(gamma, span_s)
+    return distance_m * same + speed_mps * per_speed, speed_mps * same + distance_m * per_metre
+
+
+def growth_factors(gamma: Array, span_s: float) -> tuple[Array, Array, Array]:
+    """cosh(kt), sinh(kt)/k and k·sinh(kt), with k² = `gamma`."""
     rate = np.sqrt(gamma)
     exponent = np.minimum(rate * span_s, _MAX_EXPONENT)
-    cosh, sinh = np.cosh(exponent), np.sinh(exponent)
-    return distance_m * cosh + speed_mps * sinh / rate, speed_mps * cosh + distance_m * sinh * rate
+    sinh = np.sinh(exponent)
+    return np.cosh(exponent), sinh / rate, sinh * rate

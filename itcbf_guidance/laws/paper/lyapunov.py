@@ -30,8 +30,8 @@ class Lyapunov:
             turn.T @ solve_continuous_are(dynamics, thrust, np.eye(6), weight) @ turn
         )
         error, first, second = (np.eye(6, 12, k) for k in (0, 3, 6))
-        self._rate_form = 2 * error.T @ self.matrix @ first
-        self._bend_form = 2 * (first.T @ self.matrix @ first + error.T @ self.matrix @ second)
+        bend = first.T @ self.matrix @ first + error.T @ self.matrix @ second
+        self._derivative_forms = 2 * np.array([error.T @ self.matrix @ first, bend])
         self._block_norms = np.linalg.norm(self.matrix.reshape(2, 3, 2, 3), 2, axis=(1, 3))
 
     def value(self, errors: Array) -> Array:
@@ -40,7 +40,9 @@ class Lyapunov:
 
     def derivatives(self, jets: Array) -> tuple[Array, Array]:
         """The first derivative of V, which the paper calls v, and the second."""
-        return dot(jets @ self._rate_form, jets), dot(jets @ self._bend_form, jets)
+        rows = jets.reshape(-1, 12)
+        both = dot(rows @ self._derivative_forms, rows).reshape(2, *jets.shape[:-1])
+        return both[0], both[1]
 
     def third_derivative_bound(self, sizes: Array) -> Array:
         """A bound on V‴ = 2(eᵀPe‴ + 3e′ᵀPe″), from `sizes` (..., 5).
