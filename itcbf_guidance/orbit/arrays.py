@@ -11,7 +11,7 @@ Array = NDArray[Any]
 
 def dot(a: Array, b: Array) -> Array:
     """Scalar products along the last axis."""
-    return np.einsum("...i,...i->...", a, b)
+    return a.dot(b) if a.ndim == b.ndim == 1 else np.einsum("...i,...i->...", a, b)
 
 
 def norm(vectors: Array) -> Array:

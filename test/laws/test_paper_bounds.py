@@ -108,8 +108,10 @@ def derived(orbit, encounter, impulse, span_s, pieces):
     """ψ*_h (pieces, 3) and ψ*_v (pieces,)."""
     times = np.arange(pieces + 1) * (span_s / pieces)
     flight, nodes = Flight(encounter, impulse[None], np.arange(2), times), slice(0, pieces)
-    bounds = DerivedBounds(Lyapunov(orbit), span_s)
-    obstacles, behind = bounds.psi_h(flight, nodes, BARRIER, behind_target=True)
+    lyapunov = Lyapunov(orbit)
+    bounds = DerivedBounds(lyapunov, span_s)
+    values = lyapunov.value(flight.states[:, 2:3] - flight.states[:, 1:2])
+    obstacles, behind = bounds.psi_h(flight, values, BARRIER, behind_target=True)
     terms = np.hstack([obstacles.reshape(-1, 2), behind])
     # A piece's first term is h at its start, which the term before it bounds.
     return np.maximum(terms[:-1], terms[1:]), bounds.psi_v(flight, nodes).reshape(2, -1).max(axis=0)

@@ -1,8 +1,9 @@
 """ψ*_h and ψ*_v of a flight, with the authors' fitted constants or with true upper bounds.
 
-A span is cut into equal pieces (equation 16). `nodes` are the rows of `Flight.states` at the
-starts of the pieces. Each method returns terms (m, k), a column for each trial impulse, and the
-bound is at or below a level when all of its terms are.
+A span is cut into equal pieces (equation 16). For ψ*_v, `nodes` are the rows of `Flight.states` at
+their starts. For ψ*_h they are the first rows, and `values` is V there and at the span's end. Each
+method returns terms (m, k), a column for each trial impulse, and the bound is at or below a level
+when all of its terms are.
 """
 
 import math
@@ -43,12 +44,12 @@ class PublishedBounds:
         return psi_v(rate, bend, self.third_bound, self._span_s / len(rate))
 
     def psi_h(
-        self, flight: Flight, nodes: slice, barrier: Barrier, behind_target: bool
+        self, flight: Flight, values: Array, barrier: Barrier, behind_target: bool
     ) -> list[Array]:
         """ψ*_h of the obstacles and of κ₅, without its first term."""
-        states = flight.states[nodes]
+        states = flight.states[: len(values) - 1]
         chasers, piece_s, terms = states[:, flight.chasers], self._span_s / len(states), []
-        root = np.sqrt(self._largest_values(flight, nodes))[:, None]
+        root = np.sqrt(self._largest_values(values))[:, None]
         if len(flight.radius_m):
             kappa, rate = obstacle_kappa(_separations(flight, states), flight.radius_m[:, None])
             curvature = self.OBSTACLE_CURVATURE * root[:, None]
@@ -58,15 +59,13 @@ class PublishedBounds:
             terms.append(_rows(barrier.psi(kappa, rate, self.BEHIND_CURVATURE * root, piece_s)))
         return terms
 
-    def _largest_values(self, flight: Flight, nodes: slice) -> Array:
+    def _largest_values(self, values: Array) -> Array:
         """The V in κ̈_max: that before the impulse for one piece, else the largest at any node.
 
         The largest jumps between the two ends of the span, so each half gives its own, smooth, row.
         """
-        if nodes.stop - nodes.start == 1:
+        if len(values) == 2:
             return np.array([[self._value]])
-        states = flight.states[nodes.start : nodes.stop + 1]
-        values = self._lyapunov.value(states[:, flight.chasers] - states[:, 1:2])
         return np.maximum.reduceat(values, [0, len(values) // 2])
 
 
@@ -99,10 +98,10 @@ class DerivedBounds:
         return psi_v(*self._lyapunov.derivatives(errors), third, piece_s)
 
     def psi_h(
-        self, flight: Flight, nodes: slice, barrier: Barrier, behind_target: bool
+        self, flight: Flight, values: Array, barrier: Barrier, behind_target: bool
     ) -> list[Array]:
         """ψ*_h of the obstacles and of κ₅."""
-        gravity, states = flight.gravity, flight.states[nodes]
+        gravity, states = flight.gravity, flight.states[: len(values) - 1]
         piece_s, terms = self._span_s / len(states), []
         lowest = Envelope(gravity, states[0], self._span_s).lowest_m
         target = Envelope(gravity, states[0, 0], self._span_s)

@@ -51,7 +51,7 @@ class Conditions:
 
         pieces = settings.subintervals if burning else 1
         stability_pieces = 0 if self._one_step else self.bounds.stability_pieces
-        self._safety_nodes, self._stability_nodes = slice(0, pieces), slice(pieces + 1, None)
+        self._stability_nodes = slice(pieces + 1, None)
         parts = [j / pieces for j in range(pieces + 1)]
         parts += [j / stability_pieces for j in range(stability_pieces)]
         #: The times of the nodes: those of ψ*_h and the span's end, then those of ψ*_v.
@@ -73,26 +73,23 @@ class Conditions:
 
     def terms(self, flight: Flight) -> tuple[Array, Array]:
         """The same, for a flight to `times_s`."""
-        stability = self._stability(flight)
-        barriers = self.bounds.psi_h(flight, self._safety_nodes, self.barrier, self._behind_target)
+        ends = flight.states[: self._stability_nodes.start]
+        values = self._lyapunov.value(ends[:, flight.chasers] - ends[:, 1:2])
+        stability = self._stability(flight, values)
+        barriers = self.bounds.psi_h(flight, values, self.barrier, self._behind_target)
         return stability, np.concatenate([stability[:0], *barriers])
 
-    def _stability(self, flight: Flight) -> Array:
+    def _stability(self, flight: Flight, values: Array) -> Array:
         if self._one_step:
             # Equations 13a and 13b, with the decrease that γ₁ gives over the span.
-            allowed = math.exp(FLOW_RATE_PER_S * self.span_s) * self.value
-            terms = self._value_at(flight, self._safety_nodes.stop) - allowed
+            terms = values[-1:] - math.exp(FLOW_RATE_PER_S * self.span_s) * self.value
         else:
             # Equations 13c and 13d.
             terms = self.bounds.psi_v(flight, self._stability_nodes) - FLOW_RATE_PER_S * self.value
         if not self._jump_must_shrink:
             return terms
         # Equation 13e.
-        return np.concatenate([terms, self._value_at(flight, 0) - JUMP_FACTOR * self.value])
-
-    def _value_at(self, flight: Flight, node: int) -> Array:
-        states = flight.states[node : node + 1]
-        return self._lyapunov.value(states[:, flight.chasers] - states[:, 1:2])
+        return np.concatenate([terms, values[:1] - JUMP_FACTOR * self.value])
 
 
 def _gamma_s(scenario: Scenario, encounter: Encounter) -> float:

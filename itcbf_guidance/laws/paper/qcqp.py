@@ -118,9 +118,15 @@ def _least_distance(system: Array, aim: Array) -> tuple[Array, Array] | None:
     """
     lengths = np.sqrt(np.einsum("ij,ij->j", system[:-1], system[:-1])) + 1e-150
     scaled = system / lengths
-    scale = scaled[-1].max()
+    worst, multipliers = scaled[-1].argmax(), np.zeros(len(lengths))
+    scale = float(scaled[-1, worst])
     if scale <= 0:
-        return np.zeros(len(aim) - 1), np.zeros(len(lengths))
+        return np.zeros(len(aim) - 1), multipliers
+    # Mostly, the nearest point of the furthest plane meets all the others too.
+    nearest = scale * scaled[:-1, worst]
+    if (scaled[-1] - nearest.dot(scaled[:-1])).max() <= 1e-14 * scale:
+        multipliers[worst] = scale / lengths[worst]
+        return nearest, multipliers
     scaled[-1] /= scale
     try:
         weights, residual = nnls(scaled, aim, maxiter=200)
