@@ -19,6 +19,7 @@ if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
     signal.signal(signal.SIGINT, signal.default_int_handler)
 
 ROOT = Path(__file__).resolve().parents[1]
+AUDITOR = ROOT.parent / "shared" / "audit.py"
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
@@ -27,10 +28,9 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session")
 def shared():
     """The reference folder beside the repository."""
-    folder = ROOT.parent / "shared"
-    if not (folder / "audit.py").is_file():
+    if not AUDITOR.is_file():
         pytest.skip("needs the reference folder ../shared")
-    return folder
+    return AUDITOR.parent
 
 
 @pytest.fixture(scope="session")
@@ -47,6 +47,20 @@ def audit(shared, tmp_path_factory):
         return json.loads(done.stdout)
 
     return findings
+
+
+@pytest.fixture
+def audited(request, tmp_path):
+    """`simulate`, with the auditor's second opinion wherever the reference folder is there."""
+    from itcbf_guidance import simulate
+
+    def run(scenario, **options):
+        flown = simulate(scenario, out=tmp_path / "audited", force=True, **options)
+        if AUDITOR.is_file():
+            assert request.getfixturevalue("audit")(tmp_path / "audited")["faults"] == []
+        return flown
+
+    return run
 
 
 @pytest.fixture

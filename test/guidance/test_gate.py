@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from situations import pinned, scenario, situation
 
-from itcbf_guidance import Proposal, Schedule, simulate
+from itcbf_guidance import Proposal, Schedule
 from itcbf_guidance.guidance.gate import Gate, check
 
 LIMITS = {"min_impulse_mps": 0.01, "max_impulse_mps": 1.0}
@@ -69,14 +69,14 @@ class Broken:
 
 
 @pytest.mark.parametrize("kind", ["raises", "nonsense", "silent", "random", "rams", "meddles"])
-def test_a_broken_planner_costs_the_arrival_and_never_safety(kind):
+def test_a_broken_planner_costs_the_arrival_and_never_safety(audited, kind):
     flown = scenario(
         chaser={"position_m": [0, -2000, 0], "velocity_mps": [-0.6, 0.8, 0]},
         obstacles=[pinned([0, -1200, 0], 400)],
         thruster=LIMITS,
     )
     assert not check(situation(flown), Proposal(Schedule(), 1200.0, ""), False).holds
-    run = simulate(flown, law=Broken(kind))
+    run = audited(flown, law=Broken(kind))
     assert run.outcome == "timeout" and run.margins["obstacle rock"] > 0
     assert run.uncertified_decisions == 0
     assert any("flying the fallback" in alert.text for alert in run.alerts)

@@ -55,15 +55,15 @@ def test_it_burns_unasked_when_a_coast_is_unsafe():
 
 
 @pytest.mark.parametrize("thruster", [{}, {"max_impulse_mps": 0.15}])
-def test_a_controller_that_aims_at_an_obstacle_never_gets_there(thruster):
-    run = simulate(guarded(thruster=thruster), nominal=ramming(ROCK, 3.0))
+def test_a_controller_that_aims_at_an_obstacle_never_gets_there(audited, thruster):
+    run = audited(guarded(thruster=thruster), nominal=ramming(ROCK, 3.0))
     assert run.outcome == "timeout" and run.uncertified_decisions == 0
     assert 0 < run.margins["obstacle rock"] < 50
 
 
-def test_nor_does_it_under_adversarial_errors():
+def test_nor_does_it_under_adversarial_errors(audited):
     settings = ["truth.error_draw=adversarial", "guidance.law=filter", "timing.duration_s=560"]
-    run = simulate(
+    run = audited(
         load_scenario("station_docking", settings), nominal=ramming(np.array([0, -650, 0]), 1.0)
     )
     assert run.outcome == "timeout" and run.uncertified_decisions == 0
