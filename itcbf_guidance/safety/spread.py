@@ -7,7 +7,7 @@ direction or in all. docs/guarantees.md derives the allowances.
 
 import numpy as np
 
-from ..orbit.arrays import Array, gain, norm
+from ..orbit.arrays import Array, gain, norm, unit
 from ..orbit.relative import Nodes, Trajectory, bent_constants
 from ..scenario.model import Scenario
 from .situation import Situation
@@ -23,6 +23,7 @@ _BETWEEN = 1.05
 #: The flow's own error, as a part of the nonlinear acceleration.
 _METHOD_ERROR = 1e-4
 _MAX_GUESSES, _HOPELESS_M = 30, 1e6
+_REWEIGHTINGS = 3
 
 
 def impulse_errors(
@@ -99,6 +100,25 @@ class Spread:
         linear = (norm(reach) * self._radii[nodes]).sum(axis=1)
         linear += norm(normals[:, 3:]) * self._fresh_mps[nodes]
         return np.where(np.isfinite(self.position_m[nodes]), linear, np.inf)
+
+    def clearest(self, nodes: Array, offsets_m: Array, radius_m: Array) -> Array:
+        """Unit normals along which the errors stay furthest from spheres, `offsets_m` away.
+
+        Over an orbit the set grows long and thin, and the line to a sphere's centre then says
+        little. This minimises support(n) + radius·|n| with n·offset fixed, by reweighted least
+        squares. Any normal gives a true bound, so nothing rests on its convergence.
+        """
+        normals, known = unit(offsets_m), np.isfinite(self.position_m[nodes])
+        nodes, offsets_m, radius_m = nodes[known], offsets_m[known], radius_m[known, None, None]
+        # (m, 3, 3, sources): each ball's map to the position, scaled by its radius.
+        maps = self._blocks[:3, :, nodes].transpose(2, 0, 1, 3) * self._radii[nodes, None, None]
+        columns = maps.reshape(len(nodes), 3, 3 * maps.shape[-1])
+        for _ in range(_REWEIGHTINGS):
+            reach = np.einsum("ma,macg->mgc", normals[known], maps)
+            weights = np.tile(1 / (norm(reach) + 1e-3 * radius_m[:, 0]), 3)
+            shape = (columns * weights[:, None]) @ columns.swapaxes(1, 2) + radius_m * np.eye(3)
+            normals[known] = unit(np.linalg.solve(shape, offsets_m[..., None])[..., 0])
+        return normals
 
     def _close(
         self, times: Array, slices: Array, curvature: Array, offset_m: Array

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..orbit.arrays import Array, norm
+from ..orbit.arrays import Array, norm, unit
 from ..orbit.relative import Trajectory
 from .situation import Situation
 from .spread import Spread
@@ -62,6 +62,12 @@ class Tube:
     def support(self, nodes: Array, normals: Array) -> Array:
         """The most that an error can change normal·state at each of `nodes`."""
         return self._spread.support(nodes, normals) if self._spread else np.zeros(len(nodes))
+
+    def clearest(self, nodes: Array, offsets_m: Array, radius_m: Array) -> Array:
+        """The directions in which the tube is furthest from spheres that are `offsets_m` away."""
+        if self._spread and len(nodes):
+            return self._spread.clearest(nodes, offsets_m, radius_m)
+        return unit(offsets_m)
 
     @cached_property
     def unspent_mps(self) -> Array:

@@ -150,6 +150,23 @@ def test_dead_thrusters_leave_the_station_clear(dead_s):
     assert run.outcome == "timeout" and run.margins["drift station"] > 0
 
 
+def passive_with_errors(behind_m):
+    """`passive_approach` with the errors of `station_docking`, to a goal this far behind."""
+    flown = load_scenario("passive_approach", [f"goal.position_m=[0,{-behind_m},0]"])
+    return replace(flown, errors=load_scenario("station_docking").errors)
+
+
+def test_passive_safety_under_errors_costs_little_more_fuel(audited):
+    run = audited(passive_with_errors(1500))
+    arrives(run)
+    assert run.total_delta_v_mps < 1.2
+
+
+def test_a_goal_too_near_for_passive_safety_under_errors_is_explained():
+    run = simulate(passive_with_errors(400))
+    assert run.outcome == "timeout" and says(run, "the errors allow a drift into station")
+
+
 def test_the_plan_command(itcbf):
     printed, data = (
         itcbf("plan", "debris_field"),

@@ -179,6 +179,20 @@ def test_passive_safety_covers_the_drift_if_a_later_burn_never_comes():
     assert certify(now, NO_BURN, 600).holds
 
 
+def test_a_long_thin_error_set_is_proved_to_pass_under_a_sphere_that_it_misses():
+    rate = 2 * np.pi / scenario().orbit.period_s
+    chaser = {"position_m": [-1000, -12000, 0], "velocity_mps": [0, 1500 * rate, 0]}
+    flown, times = scenario(chaser=chaser), np.linspace(0, 11000, 1500)
+    state, random = situation(flown).state, np.random.default_rng(0)
+    kicks = [[0, 0.06, 0], [0, -0.06, 0], *(on_sphere(random, 0.06) for _ in range(20))]
+    paths = [true_motion(flown, state + np.append(np.zeros(3), u), times)[0] for u in kicks]
+    assert np.ptp([path[-1, 1] for path in paths]) > 3000
+    nearest_m = min(np.linalg.norm(path[:, :3], axis=1).min() for path in paths)
+    for radius_m, holds in ((0.85 * nearest_m, True), (nearest_m + 0.1, False)):
+        ball = scenario(chaser=chaser, obstacles=[pinned([0, 0, 0], float(radius_m))])
+        assert certify(situation(ball, 0.0, 0.06), NO_BURN, times[-1]).holds == holds
+
+
 @pytest.mark.parametrize(
     ("offset_m", "closing_mps", "failing"),
     [

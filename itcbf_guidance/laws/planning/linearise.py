@@ -37,6 +37,8 @@ _SAFETY_PRICE, _ARRIVAL_PRICE, _AIM_PRICE, _DOUBT_PRICE, _ROOM_PRICE = (
     25.0,
     3.0,
 )
+# At most this many of the slots in one coast get rows for the drift that would follow them.
+_DRIFTS_AN_ARC = 8
 
 
 class Linearisation:
@@ -144,7 +146,10 @@ class Linearisation:
             needed, wanted = open_loop_room(situation, tube, cut, sizes, norm(self._impulses))
         scale = self._scale(normals)
         floor = np.where(sizes.max(axis=1) > 1e-3 * scale, cut.floor - unforced, -np.inf)
-        most = (floor + wanted.fixed + cut.pad, _ROOM_PRICE / scale, wanted.per_mps)
+        # Over a long drift a burn does far more than in a dwell. Priced by the dwell, the room
+        # wanted by so many rows would outbid the arrival itself.
+        reach = np.maximum(scale, _DRIFTS_AN_ARC * sizes.max(axis=1)) if drifting else scale
+        most = (floor + wanted.fixed + cut.pad, _ROOM_PRICE / reach, wanted.per_mps)
         if task.escape:
             weights = np.gradient(tube.times_s)[nodes] / dwell
             return Rows.of(effects, cut.pad, wanted=(most[0], most[1] * weights, most[2]))
@@ -175,7 +180,9 @@ class Linearisation:
             tube, cuts = self._cut(about, burns, grid, barriers, exact)
             for cut in cuts:
                 flown = np.full(len(cut.nodes), first)
-                for count in np.unique(np.linspace(first, max(first, last), 8).round()):
+                for count in np.unique(
+                    np.linspace(first, max(first, last), _DRIFTS_AN_ARC).round()
+                ):
                     yield self._safety_rows(tube, cut, flown, np.full(len(flown), int(count)), True)
 
     def _arrival_rows(self, tube: Tube, arrival: Arrival) -> list[Rows]:

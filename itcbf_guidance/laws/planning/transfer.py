@@ -7,11 +7,12 @@ import numpy as np
 
 from ...orbit.arrays import Array, norm
 from ...safety.certificate import certify
+from ...safety.forecast import Forecast
 from ...safety.situation import Situation
 from ...safety.values import Estimate, Schedule
 from ...scenario.model import Errors, Goal
 from .arrival import Arrival
-from .room import arrival_doubt, doubt_budget
+from .room import arrival_doubt, doubt_budget, expected_errors
 from .search import descend, explore, sketch
 from .slots import Slots
 from .task import Answer, Task
@@ -20,6 +21,8 @@ from .task import Answer, Task
 _EFFORT, _REVISION_EFFORT = 36, 20
 _SPREAD, _REVISION_SPREAD = 32, 8
 _MOST_STRAIN = 1.5
+#: How the margins of passive safety are named.
+_DRIFT = "drift "
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +68,9 @@ def find_transfer(
             assert task.arrival is not None
             return Transfer(_retimed(task, answer, first_s).schedule, task.arrival)
     if reachable:
-        raise NoTransfer("no safe path was found that reaches the goal by the deadline")
+        near = _unproved_drift(situation, arrivals[0])
+        why = f": at rest there, the errors allow a drift into {near}" if near else ""
+        raise NoTransfer(f"no safe path was found that reaches the goal by the deadline{why}")
     raise NoTransfer("the deadline cannot be met with this thruster and dwell time")
 
 
@@ -196,5 +201,24 @@ def _blocker(situation: Situation, arrival: Arrival) -> str | None:
     aged = situation.forecast.tracks(arrival.time_s).position_error_m
     unknown = float(np.max(aged - doubt, initial=0.0)) if doubt is not None else 0.0
     limit = -arrival.goal.position_tolerance_m - unknown - float(norm(arrival.state[3:]))
-    broken = [name for name, margin in margins.items() if margin < limit and "drift" not in name]
-    return broken[0] if broken else None
+    broken = (name for name, margin in margins.items() if margin < limit)
+    return next((name for name in broken if not name.startswith(_DRIFT)), None)
+
+
+def _unproved_drift(situation: Situation, arrival: Arrival) -> str | None:
+    """An obstacle from which fresh fixes and tracks at the goal would not prove a drift clear."""
+    now, time_s, errors = situation.forecast, arrival.time_s, situation.scenario.errors
+    if arrival.by_contact or errors == Errors() or not now.passive_safety_s.any():
+        return None
+    tracks = replace(
+        now.tracks(time_s),
+        position_error_m=now.position_error_m,
+        velocity_error_mps=now.velocity_error_mps,
+    )
+    position_m, velocity_mps = expected_errors(situation, float(norm(arrival.state[:3])), 0.0)
+    estimate = Estimate(time_s, arrival.state, float(position_m), float(velocity_mps))
+    then = Forecast(situation.reference, tracks, errors)
+    there = Situation(situation.scenario, situation.reference, time_s, estimate, then)
+    margins = certify(there, Schedule(), time_s + situation.lookahead_s).margins
+    broken = (name for name, margin in margins.items() if margin < 0 and name.startswith(_DRIFT))
+    return next((name.removeprefix(_DRIFT) for name in broken), None)

@@ -10,6 +10,9 @@ from ..tube import Tube
 from .base import Barrier, Bounds, Cuts, Intent, on_position
 from .spheres import DEEP, nearest_on_chords, runs, step_aside
 
+#: An error beyond this part of an obstacle's radius is worth turning a cut for.
+_NOTABLE = 0.2
+
 
 @dataclass(frozen=True, eq=False)
 class _Passes:
@@ -44,15 +47,18 @@ class KeepOutSpheres(Barrier):
         exact = seen.gap_m - seen.sag_m - seen.error_m
         margins = exact - np.maximum(tube.position_error_m[:-1], tube.position_error_m[1:])
         # Where a ball of error does not fit, only its extent towards the obstacle counts.
-        rows, pieces = np.nonzero((margins < 0) & (exact > 0))
-        if len(pieces):
-            normals = unit(seen.nearest[rows, pieces])
+        for tilted in (False, True):
+            rows, pieces = np.nonzero((margins < 0) & (exact > 0))
+            if not len(pieces):
+                break
+            nearest = seen.nearest[rows, pieces]
+            keep_out = norm(nearest) - exact[rows, pieces]
+            normals = tube.clearest(pieces + 1, nearest, keep_out) if tilted else unit(nearest)
             ends = [
                 dot(normals, seen.offsets[rows, nodes]) - tube.support(nodes, normals)
                 for nodes in (pieces, pieces + 1)
             ]
-            directed = np.minimum(*ends) - norm(seen.nearest[rows, pieces]) + exact[rows, pieces]
-            margins[rows, pieces] = np.maximum(margins[rows, pieces], directed)
+            margins[rows, pieces] = np.maximum(margins[rows, pieces], np.minimum(*ends) - keep_out)
         growth = np.abs(np.diff(tube.position_error_m))
         return Bounds([self._name(index) for index in near], margins, 2 * seen.sag_m + growth)
 
@@ -74,6 +80,10 @@ class KeepOutSpheres(Barrier):
         close = (seen.gap_m - seen.sag_m - blur < reach[near, None]) & (tube.steps_s > 0)
         coarse = (seen.gap_m - seen.sag_m - blur < radius) & (seen.sag_m > 0.01 * radius + blur / 5)
         normals, options = unit(seen.nearest), {}
+        rows, pieces = np.nonzero(close & (tube.position_error_m[1:] > _NOTABLE * radius))
+        normals[rows, pieces] = tube.clearest(
+            pieces + 1, seen.nearest[rows, pieces], (radius + error)[rows, pieces]
+        )
         for row in np.flatnonzero((seen.gap_m < -DEEP * radius).any(axis=1)):
             name, inside = self._name(near[row]), seen.gap_m[row] < 0
             close[row] = inside & (tube.steps_s > 0)
