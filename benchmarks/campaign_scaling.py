@@ -3,7 +3,7 @@
     python -m benchmarks.campaign_scaling [SCENARIO] [--runs N]
 
 Prints the two-worker throughput as a ratio to one worker's, each timed as a whole process. The
-exit status is 1 if any run's result differs between the three. Linux only.
+exit status is 1 if that is below 1.7, or if any run's result differs between the three. Linux only.
 """
 
 import argparse
@@ -68,7 +68,7 @@ def main() -> int:
     print(f"two workers  {args.runs / two_s:.3f} runs/s, {one_s / two_s:.2f} × one")
     print(f"results on two workers:       {'the same' if same else 'DIFFERENT'}")
     print(f"results with a worker killed: {'the same' if survived else 'DIFFERENT'}")
-    return 0 if same and survived else 1
+    return 0 if same and survived and one_s >= 1.7 * two_s else 1
 
 
 if __name__ == "__main__":

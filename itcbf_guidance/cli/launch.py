@@ -67,8 +67,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from ..nodes import STOP_SIGNALS
     from ..nodes.description import STATE_FOLDER
-    from ..nodes.supervisor import STOP_SIGNALS, Supervisor, unused_domain
+    from ..nodes.supervisor import Supervisor, unused_domain
 
     if not 0 <= args.link_faults < 1 or (args.link_faults and not args.emulator):
         raise UsageError("--link-faults needs --emulator, and a chance from 0 to below 1")

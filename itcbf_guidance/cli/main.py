@@ -5,7 +5,6 @@ A command is a module of this package with `add_arguments(parser)` and `run(args
 
 import argparse
 import importlib
-import io
 import os
 import sys
 from collections.abc import Sequence
@@ -30,9 +29,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     # The matrices are small, so BLAS threads only cost time. NumPy reads these as it loads.
     for name in _THREAD_LIMITS:
         os.environ.setdefault(name, "1")
-    # A name that the terminal cannot show is no reason to lose a summary.
-    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
-        sys.stdout.reconfigure(errors="backslashreplace")
     argv = sys.argv[1:] if argv is None else argv
     try:
         return _run(_parser(argv[0] if argv else None).parse_args(argv))
@@ -43,7 +39,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _run(args: argparse.Namespace) -> int:
     from ..scenario import ScenarioError
+    from ..scenario.problems import escape_what_stdout_cannot_encode
 
+    escape_what_stdout_cannot_encode()
     try:
         return args.run(args)
     except BrokenPipeError:

@@ -8,7 +8,7 @@ import numpy as np
 from ..orbit.arrays import Array
 from ..safety.values import Tracks
 from ..scenario.limits import MAX_ORBITS, MAX_RANGE_FRACTION, MAX_TRACKS
-from ..scenario.model import Scenario
+from ..scenario.model import Orbit, Scenario
 from .messages import Fix
 
 TRACK_COLUMNS = [field.name for field in fields(Tracks)[2:]]
@@ -21,7 +21,7 @@ def fix_fault(scenario: Scenario, fix: Fix) -> str | None:
     state, orbit = fix.state.tolist(), scenario.orbit
     if not math.isfinite(fix.time_s + sum(state) + sum(bounds)) or min(bounds, default=0) < 0:
         return "the fix is not finite (NaN or infinity), or has a negative error bound"
-    if fix.target is not None and not _orbits(scenario, fix.target):
+    if fix.target is not None and not is_on_orbit(scenario.orbit, fix.target):
         return "the target's state is not on an orbit about this body: are its units m and m/s?"
     if math.hypot(*state[:3]) > 10 * MAX_RANGE_FRACTION * orbit.semi_major_axis_m:
         return "the fix is too far from the target for relative guidance"
@@ -58,10 +58,10 @@ def columns_fault(scenario: Scenario, tracks: Tracks) -> str | None:
     return None
 
 
-def _orbits(scenario: Scenario, target: Array) -> bool:
+def is_on_orbit(orbit: Orbit, target: Array) -> bool:
     """Whether a state is bound to the body, on an orbit not wholly unlike the scenario's."""
     x, y, z, u, v, w = target.tolist()
-    radius, orbit = math.hypot(x, y, z), scenario.orbit
+    radius = math.hypot(x, y, z)
     momentum = math.hypot(y * w - z * v, z * u - x * w, x * v - y * u)
     semi_latus = orbit.semi_major_axis_m * (1 - orbit.eccentricity**2)
     wide = momentum * momentum / orbit.mu_m3ps2 > semi_latus / 20

@@ -7,8 +7,9 @@ import numpy as np
 from nav_msgs.msg import Odometry
 from scipy.integrate import solve_ivp
 
+from ..guidance.checks import is_on_orbit
 from ..guidance.messages import Fix
-from ..orbit.arrays import Array, cross
+from ..orbit.arrays import Array, lengths
 from ..safety.values import Tracks
 from ..scenario import Scenario
 from . import topics
@@ -109,10 +110,8 @@ class Inputs:
 
     def _read_target(self, message: Odometry, stamp_ns: int) -> Stamped:
         state = read_state(message, topics.ECI)
-        radius_m, speed_mps = np.hypot.reduce(state.reshape(2, 3), axis=1)
-        periapsis_m = self._orbit.periapsis_m
-        bound = periapsis_m / 2 < radius_m < 2 * self._orbit.mu_m3ps2 / max(speed_mps, 1e-3) ** 2
-        if not (bound and cross(state[:3], state[3:]).any()):
+        if not is_on_orbit(self._orbit, state):
+            radius_m, speed_mps = lengths(state)
             raise MessageError(
                 f"is not on an orbit like the scenario's: {radius_m:.6g} m from the centre, "
                 f"at {speed_mps:.6g} m/s"

@@ -12,7 +12,9 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 from rclpy.timer import Timer
 
-STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+from ..scenario.problems import escape_what_stdout_cannot_encode
+from . import STOP_SIGNALS
+
 BAD_INPUT = 2
 
 
@@ -27,6 +29,7 @@ def run_node(kind: Callable[[], Any]) -> int:
         signal.signal(number, lambda received, _frame: stops.append(received))
     # `itcbf launch` holds these back until the handlers are in place.
     signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
+    escape_what_stdout_cannot_encode()
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     try:
         try:

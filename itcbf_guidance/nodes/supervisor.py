@@ -16,9 +16,9 @@ from pathlib import Path
 
 import yaml
 
+from . import STOP_SIGNALS
 from .description import PLANT, Process, ros_arguments
 
-STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 POLL_S, PATIENCE_S = 0.05, 20.0
 _PR_SET_PDEATHSIG = 1
 # DDS gives each domain 250 UDP ports from here. Past domain 101 they are the kernel's own.

@@ -1,5 +1,8 @@
 """How bad input is reported: one message with the file, the line, the key and a suggestion."""
 
+import io
+import sys
+
 KeyPath = tuple[str | int, ...]
 
 
@@ -48,6 +51,12 @@ def shown(value: object) -> str:
     if isinstance(value, list | tuple):
         return "a list"
     return "nothing" if value is None else f"'{_shortened(str(value))}'"
+
+
+def escape_what_stdout_cannot_encode() -> None:
+    """A name that the terminal cannot show is no reason to lose a summary."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 def printable(text: str) -> str:

@@ -80,6 +80,16 @@ def test_ctrl_c_ends_every_process_and_keeps_the_record(bench):
     assert "INCOMPLETE" in bench.output(launch)
 
 
+def test_a_name_that_the_terminal_cannot_show_is_escaped(bench, monkeypatch):
+    for name, value in {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}.items():
+        monkeypatch.setenv(name, value)
+    scenario = bench.scenario(name="Dië")
+    for command in "simulate", "launch":
+        process = bench.itcbf(command, scenario, "--out", command)
+        assert bench.status(process) == 0
+        assert "Di\\xeb: ARRIVED" in bench.output(process)
+
+
 def test_the_clock_waits_for_a_users_node(bench):
     launch = bench.itcbf("launch", bench.scenario(), "--wait-for", "probe", "--out", "run")
     bench.until(lambda: "still waiting for probe\n" in bench.output(launch))
