@@ -150,6 +150,10 @@ def test_dead_thrusters_leave_the_station_clear(dead_s):
     assert run.outcome == "timeout" and run.margins["drift station"] > 0
 
 
+def test_a_thruster_that_needs_two_burns_to_stop_still_makes_contact(audited):
+    arrives(audited(load_scenario("station_docking", ["thruster.max_impulse_mps=0.05"]), seed=1))
+
+
 def passive_with_errors(behind_m):
     """`passive_approach` with the errors of `station_docking`, to a goal this far behind."""
     flown = load_scenario("passive_approach", [f"goal.position_m=[0,{-behind_m},0]"])

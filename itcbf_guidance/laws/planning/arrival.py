@@ -14,6 +14,8 @@ from ...scenario.model import Goal
 _FACES = np.vstack(
     [np.eye(3), -np.eye(3), unit(np.array([*itertools.product((-1.0, 1.0), repeat=3)]))]
 )
+#: The part of the largest impulse that a retreat can count on, since it must also steer.
+_BRAKING_SHARE = 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +84,11 @@ class Arrival:
         doubt = errors.position_m + errors.position_fraction * float(norm(self.state[:3]))
         doubt += (errors.velocity_mps + errors.impulse_mps) * timing.dwell_time_s
         braking = float(situation.burn_timing.duration_s(3 * speed))
+        # A weak thruster takes several burns to stop, and the chaser closes in between them.
+        each = _BRAKING_SHARE * scenario.thruster.max_impulse_mps / speed
+        more = max(math.ceil(1 / each) - 1, 0)
+        if more:
+            braking += timing.dwell_time_s * more * (1 - each * (more + 1) / 2)
         return timing.dwell_time_s + 3 * timing.sample_period_s + 4 * doubt / speed + braking
 
     def last_safe_abort_s(self, situation: Situation) -> float:
