@@ -154,6 +154,19 @@ def test_a_thruster_that_needs_two_burns_to_stop_still_makes_contact(audited):
     arrives(audited(load_scenario("station_docking", ["thruster.max_impulse_mps=0.05"]), seed=1))
 
 
+@pytest.mark.parametrize(
+    ("radius_m", "port_m", "draw"), [(15, 20, "random"), (90, 100, "adversarial")]
+)
+def test_a_noisy_track_of_the_station_does_not_hide_its_own_port(audited, radius_m, port_m, draw):
+    settings = [
+        f"obstacles=[{{name: station, radius_m: {radius_m}, position_m: [0, 0, 0]}}]",
+        f"goal.position_m=[0, {-port_m}, 0]",
+        f"goal.position_tolerance_m={port_m / 200}",
+        f"truth.error_draw={draw}",
+    ]
+    arrives(audited(load_scenario("station_docking", settings), seed=1))
+
+
 def passive_with_errors(behind_m):
     """`passive_approach` with the errors of `station_docking`, to a goal this far behind."""
     flown = load_scenario("passive_approach", [f"goal.position_m=[0,{-behind_m},0]"])

@@ -197,9 +197,9 @@ def _blocker(situation: Situation, arrival: Arrival) -> str | None:
         situation.forecast,
     )
     margins = certify(there, Schedule(), arrival.time_s + 1e-3).margins
-    doubt = situation.tracks.position_error_m
+    # The margins allow for a forecast's error, and the forecast may be that far off besides.
     aged = situation.forecast.tracks(arrival.time_s).position_error_m
-    unknown = float(np.max(aged - doubt, initial=0.0)) if doubt is not None else 0.0
+    unknown = 0.0 if aged is None else 2 * float(aged.max(initial=0.0))
     limit = -arrival.goal.position_tolerance_m - unknown - float(norm(arrival.state[3:]))
     broken = (name for name, margin in margins.items() if margin < limit)
     return next((name for name in broken if not name.startswith(_DRIFT)), None)

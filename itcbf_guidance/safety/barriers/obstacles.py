@@ -1,6 +1,6 @@
 """Keep-out spheres, κ = ρ − |r − r₀|, on the path flown or on a drift with dead thrusters."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -69,13 +69,8 @@ class KeepOutSpheres(Barrier):
         if not len(near):
             return []
         seen, radius = self._passes(tube, near, intent.extra_drift_s), forecast.radius_m[near, None]
-        error = seen.error_m
-        if np.isfinite(intent.track_age_s):
-            # Fresh tracks will keep coming, so the error of today's will not be left to grow.
-            ages = np.full(len(tube.steps_s), 2 * intent.track_age_s)
-            ages += (tube.times_s[1:] - tube.times_s[0]) * bool(self.drift_horizon_s)
-            aged = forecast.predict(forecast.start_s + ages, near)[1].T
-            error = np.minimum(error, aged + 2 * forecast.position_error_m[near, None])
+        error, relief = self._foreseen(tube, intent, near, seen)
+        seen = replace(seen, gap_m=np.where(relief <= radius, seen.gap_m + relief, np.inf))
         blur = error + np.maximum(tube.position_error_m[:-1], tube.position_error_m[1:])
         close = (seen.gap_m - seen.sag_m - blur < reach[near, None]) & (tube.steps_s > 0)
         coarse = (seen.gap_m - seen.sag_m - blur < radius) & (seen.sag_m > 0.01 * radius + blur / 5)
@@ -88,12 +83,13 @@ class KeepOutSpheres(Barrier):
             name, inside = self._name(near[row]), seen.gap_m[row] < 0
             close[row] = inside & (tube.steps_s > 0)
             for run in runs(inside):
-                if norm(seen.offsets[row, run.start]) > radius[row, 0]:
+                core_m = radius[row, 0] - relief[row, run.start]
+                if norm(seen.offsets[row, run.start]) > core_m:
                     normals[row, run], options[name] = step_aside(
-                        seen.offsets[row], run, radius[row, 0], name, intent.route
+                        seen.offsets[row], run, core_m, name, intent.route
                     )
         rows, pieces = np.nonzero(close)
-        keep_out = np.tile((radius + error)[rows, pieces], 2)
+        keep_out = np.tile((radius - relief + error)[rows, pieces], 2)
         pad = np.tile((0.004 * radius + seen.sag_m + 0.5 * error)[rows, pieces], 2)
         normals, nodes = np.tile(normals[rows, pieces], (2, 1)), np.append(pieces, pieces + 1)
         rows = np.tile(rows, 2)
@@ -103,6 +99,25 @@ class KeepOutSpheres(Barrier):
         return [
             Cuts(nodes, on_position(normals), floor, pad, True, coarse_pieces, options, comfort)
         ]
+
+    def _foreseen(
+        self, tube: Tube, intent: Intent, near: Array, seen: _Passes
+    ) -> tuple[Array, Array]:
+        """For a plan, the error to allow each obstacle and how much of its radius to leave out."""
+        forecast, no_relief = self._forecast, np.zeros_like(seen.error_m)
+        if not np.isfinite(intent.track_age_s):
+            return seen.error_m, no_relief
+        # Fresh tracks will keep coming, so the error of today's will not be left to grow.
+        ages = np.full(len(tube.steps_s), 2 * intent.track_age_s)
+        ages += (tube.times_s[1:] - tube.times_s[0]) * bool(self.drift_horizon_s)
+        aged = forecast.predict(forecast.start_s + ages, near)[1].T
+        error = np.minimum(seen.error_m, aged + 2 * forecast.position_error_m[near, None])
+        if self.drift_horizon_s:
+            return error, no_relief
+        # A forecast may cover the goal only through its error, as a station's does its own port.
+        # Until fresh tracks tell, the plan avoids just the part that is sure to be there.
+        doubt = seen.error_m - error
+        return error, doubt * (seen.gap_m[:, -1:] < 2 * doubt[:, -1:])
 
     def _name(self, index: int | np.integer) -> str:
         track = self._forecast.ids[index]
