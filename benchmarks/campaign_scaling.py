@@ -50,25 +50,31 @@ def fly(scenario: str, runs: int, workers: int, folder: Path, kill: bool = False
     return time.perf_counter() - start_s
 
 
+def compare(scenario: str, runs: int) -> tuple[float, bool]:
+    """Print the figures. Returns the two workers' ratio, and whether all results were the same."""
+    with tempfile.TemporaryDirectory() as scratch:
+        one, two, killed = (Path(scratch, name) for name in ("one", "two", "killed"))
+        one_s = fly(scenario, runs, 1, one)
+        two_s = fly(scenario, runs, 2, two)
+        fly(scenario, runs, 2, killed, kill=True)
+        rows = results(one)
+        same, survived = rows == results(two), rows == results(killed)
+    arrived, violated = (sum(r["outcome"] == o for r in rows) for o in ("arrived", "violated"))
+    print(f"{runs} runs of {scenario}: {arrived} arrived, {violated} violated")
+    print(f"one worker   {runs / one_s:.3f} runs/s")
+    print(f"two workers  {runs / two_s:.3f} runs/s, {one_s / two_s:.2f} × one")
+    print(f"results on two workers:       {'the same' if same else 'DIFFERENT'}")
+    print(f"results with a worker killed: {'the same' if survived else 'DIFFERENT'}")
+    return one_s / two_s, same and survived
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("scenario", nargs="?", default="station_docking")
     parser.add_argument("--runs", type=int, default=100)
     args = parser.parse_args()
-    with tempfile.TemporaryDirectory() as scratch:
-        one, two, killed = (Path(scratch, name) for name in ("one", "two", "killed"))
-        one_s = fly(args.scenario, args.runs, 1, one)
-        two_s = fly(args.scenario, args.runs, 2, two)
-        fly(args.scenario, args.runs, 2, killed, kill=True)
-        rows = results(one)
-        same, survived = rows == results(two), rows == results(killed)
-    arrived, violated = (sum(r["outcome"] == o for r in rows) for o in ("arrived", "violated"))
-    print(f"{args.runs} runs of {args.scenario}: {arrived} arrived, {violated} violated")
-    print(f"one worker   {args.runs / one_s:.3f} runs/s")
-    print(f"two workers  {args.runs / two_s:.3f} runs/s, {one_s / two_s:.2f} × one")
-    print(f"results on two workers:       {'the same' if same else 'DIFFERENT'}")
-    print(f"results with a worker killed: {'the same' if survived else 'DIFFERENT'}")
-    return 0 if same and survived and one_s >= 1.7 * two_s else 1
+    ratio, same = compare(args.scenario, args.runs)
+    return 0 if same and ratio >= 1.7 else 1
 
 
 if __name__ == "__main__":

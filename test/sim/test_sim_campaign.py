@@ -62,11 +62,10 @@ def test_confidence_bounds_are_clopper_and_pearsons():
     assert rate(0, 0) == {"estimate": None, "low": 0, "high": 1, "confidence": 0.95}
 
 
-def test_neither_a_second_worker_nor_its_death_changes_a_result(reference, monkeypatch, capsys):
+def test_neither_a_second_worker_nor_its_death_changes_a_result(reference, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", ENVIRONMENT["PYTHONPATH"])
-    monkeypatch.setattr(sys, "argv", ["campaign_scaling", reference[0][1], "--runs", "4"])
-    assert campaign_scaling.main() == 0
-    assert capsys.readouterr().out.count("the same") == 2
+    _, same = campaign_scaling.compare(reference[0][1], 4)
+    assert same
 
 
 def gone(process_id):
