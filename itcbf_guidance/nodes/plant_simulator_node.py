@@ -20,6 +20,7 @@ from . import pace, topics
 from .burns import BurnReports
 from .cloud import tracks_message
 from .convert import MessageError, stamp_of, state_message, to_time
+from .description import DRIVER, GUIDANCE
 from .parameters import SCENARIO_SETTINGS, Parameters, Setting
 from .runtime import run_node, steady_timer
 from .status import Tick, read_decision
@@ -63,7 +64,8 @@ class PlantSimulatorNode(Node):
         self._disowned_for: int | None = None
         self._clock_s, self._abort = 0.0, False
         self._sent_at: float | None = None
-        self._start_at, self._complain_at = 0.0, time.monotonic() + PATIENCE_S
+        self._start_at: float | None = None
+        self._complain_at = time.monotonic() + PATIENCE_S
         # Guidance and the driver log their own alerts; only violations are news.
         log.setLevel(logging.ERROR)
 
@@ -118,9 +120,12 @@ class PlantSimulatorNode(Node):
         if absent and now >= self._complain_at:
             self.get_logger().warning(f"still waiting for {', '.join(sorted(absent))}")
             self._complain_at = now + PATIENCE_S
-        # They may not yet have met each other, and a free-running clock will not wait for that.
-        if absent and self._rate:
-            self._start_at = now + pace.DISCOVERY_S
+        # They may not yet have met each other. Lockstep repeats itself until guidance and the
+        # driver have, but nothing does that for an onlooker, or on a free-running clock.
+        onlookers = set(self._settings["wait_for"]) - {GUIDANCE, DRIVER}
+        if absent or self._start_at is None:
+            patient = self._settings["wait_for"] and (self._rate or onlookers)
+            self._start_at = now + (pace.DISCOVERY_S if patient else 0.0)
         return not absent and now >= self._start_at
 
     def _on_fired(self, message: Any) -> None:

@@ -50,8 +50,9 @@ def test_a_recorded_run_has_every_sample_and_the_live_view(bench):
     run, messages = json.loads((out / "run.json").read_text()), read_bag(out / "run.mcap")
     fired = [[m.vector.x, m.vector.y, m.vector.z] for m in messages["/a/b/delta_v_fired"]]
     assert fired == [impulse["applied_mps"] for impulse in run["impulses"]]
-    stamps_s = {message.header.stamp.sec for message in messages["/a/b/relative_state"]}
-    assert stamps_s == set(range(0, round(run["end_time_s"]) + 1, 5))
+    for topic in "/a/b/relative_state", "/a/b/delta_v_command":
+        stamps_s = {message.header.stamp.sec for message in messages[topic]}
+        assert stamps_s == set(range(0, round(run["end_time_s"]) + 1, 5))
     assert {"/clock", "/diagnostics", "/a/b/obstacle_tracks", "/a/b/markers"} <= set(messages)
 
 
