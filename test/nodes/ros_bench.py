@@ -161,6 +161,11 @@ class Bench:
             self._executor.spin_once(timeout_sec=0.01)
         return result
 
+    def until_time_moves(self):
+        """Lockstep repeats time 0 until the nodes have met, so a count of commands would not do."""
+        self.listen(topics.COMMAND)
+        self.until(lambda: any(stamp_ns > 0 for stamp_ns, _ in self.vectors(topics.COMMAND)))
+
     def listen(self, *wanted):
         for topic in wanted:
             self.node.create_subscription(*topic, self.heard[topic].append, topics.RELIABLE)

@@ -60,6 +60,7 @@ def test_a_killed_recorder_leaves_a_bag_and_a_killed_launcher_no_process(bench):
     out = bench.folder / "run"
     launch = bench.itcbf("launch", bench.scenario(timing=ENDLESS), "--record", "--out", out)
     path = out / "run.mcap"
+    bench.until_time_moves()
     bench.until(lambda: path.exists() and path.stat().st_size > 100_000)
     os.kill(child_pid(launch.pid, RECORDER), signal.SIGKILL)
     bench.until(lambda: "the run goes on" in bench.output(launch))

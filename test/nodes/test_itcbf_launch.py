@@ -12,7 +12,7 @@ from benchmarks.launched import child_pid
 from itcbf_guidance.nodes.convert import stamp_of
 from itcbf_guidance.nodes.description import DRIVER, GUIDANCE, PLANT
 from itcbf_guidance.nodes.supervisor import local_environment, unused_domain
-from itcbf_guidance.nodes.topics import CLOCK, COMMAND, OBSTACLE_TRACKS, RELATIVE_STATE
+from itcbf_guidance.nodes.topics import CLOCK, OBSTACLE_TRACKS, RELATIVE_STATE
 from itcbf_guidance.report.record import read_run
 from itcbf_guidance.sim.loop import simulate
 
@@ -66,9 +66,8 @@ def test_a_free_running_clock_docks_through_the_emulator(bench, request):
 
 
 def test_ctrl_c_ends_every_process_and_keeps_the_record(bench):
-    bench.listen(COMMAND)
     launch = bench.itcbf("launch", bench.scenario(timing=ENDLESS), "--out", bench.folder / "run")
-    bench.until(lambda: len(bench.heard[COMMAND]) > 2)
+    bench.until_time_moves()
     children = [child_pid(launch.pid, name) for name in (GUIDANCE, DRIVER, PLANT)]
     assert all(map(running, children))
     os.killpg(launch.pid, signal.SIGINT)
