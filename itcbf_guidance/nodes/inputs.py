@@ -110,8 +110,8 @@ class Inputs:
 
     def _read_target(self, message: Odometry, stamp_ns: int) -> Stamped:
         state = read_state(message, topics.ECI)
-        if not is_on_orbit(self._orbit, state):
-            radius_m, speed_mps = lengths(state)
+        radius_m, speed_mps = lengths(state)
+        if not (radius_m > self._orbit.periapsis_m / 2 and is_on_orbit(self._orbit, state)):
             raise MessageError(
                 f"is not on an orbit like the scenario's: {radius_m:.6g} m from the centre, "
                 f"at {speed_mps:.6g} m/s"

@@ -61,6 +61,12 @@ def test_a_target_in_kilometres_inhibits(inputs):
     assert "target_state is not on an orbit like the scenario's" in gather(inputs, 0).inhibit
 
 
+def test_a_target_that_orbits_far_too_low_inhibits(inputs):
+    low = SCENARIO.orbit.target_state() * np.repeat([0.25, 2.0], 3)
+    inputs.target.put(state_message(0, "eci", "target", low))
+    assert "target_state is not on an orbit like the scenario's" in gather(inputs, 0).inhibit
+
+
 def test_a_wish_is_flown_once_and_only_while_fresh(inputs):
     inputs.nominal.put(delta_v_message(10 * SECOND, np.ones(3)))
     wishes = [gather(inputs, time_s).nominal_mps for time_s in (5, 10, 15)]
