@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..orbit.arrays import Array, lengths, norm
+from ..safety.estimator import Estimator
 from ..safety.situation import reference_for
 from ..safety.spread import impulse_errors
 from ..safety.values import TIME_TOLERANCE_S, BurnTiming, Estimate, Schedule
 from ..scenario.limits import MAX_ORBITS
 from ..scenario.model import Scenario
-from .estimator import Estimator
 from .events import Events
 from .messages import Fix
 

@@ -9,11 +9,11 @@ from ..laws.hold import HoldLaw
 from ..laws.planned import PlannedLaw
 from ..laws.retreat import RetreatLaw
 from ..safety.certificate import Certificate
+from ..safety.gate import Gate, check
 from ..safety.situation import Situation
 from ..safety.values import TIME_TOLERANCE_S, Schedule
 from ..scenario.model import Timing
 from .events import Events
-from .gate import Gate, check
 from .knowledge import Knowledge
 from .worker import Worker, ask
 

@@ -9,10 +9,10 @@ from ..laws.base import Proposal
 from ..laws.follow import contact_time_s
 from ..laws.planned import plan_to_goal
 from ..safety.forecast import Forecast
+from ..safety.gate import check
 from ..safety.situation import Situation, reference_for
 from ..safety.values import BurnTiming, Estimate, Schedule, Tracks
 from ..scenario.model import Errors, Scenario
-from .gate import check
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 from multiprocessing.connection import Connection
 
 from ..laws.base import Law, Proposal
+from ..safety.gate import check
 from ..safety.situation import Situation
 from ..safety.values import Schedule
 from .events import Events
-from .gate import check
 
 _MOST_PROPOSALS = 64
 

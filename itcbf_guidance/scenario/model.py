@@ -8,10 +8,11 @@ from ..orbit.arrays import Array
 from ..orbit.elements import state_from_elements
 from ..orbit.gravity import EARTH_J2, EARTH_MU_M3PS2, Gravity
 from .epochs import IsEpoch
-from .limits import MAX_SUBINTERVALS, MAX_TRACKS
+from .guidance_settings import GuidanceSettings
+from .limits import MAX_TRACKS
+from .plant_settings import Faults, Truth
 from .quantities import (
     ZERO,
-    Count,
     Direction,
     Entries,
     Fraction,
@@ -22,7 +23,6 @@ from .quantities import (
     Vector,
 )
 
-Draw = Literal["random", "bias", "adversarial"]
 _ELLIPTIC = Range(at_least=0, below=1, advice="The target's orbit must be an ellipse.")
 
 
@@ -167,39 +167,6 @@ class Errors:
     acceleration_mps2: NonNegative = 0.0
     track_position_m: NonNegative = 0.0
     track_velocity_mps: NonNegative = 0.0
-
-
-@dataclass(frozen=True)
-class Truth:
-    """What only the plant knows."""
-
-    acceleration_mps2: Vector = ZERO
-    error_draw: Draw = "random"
-
-
-@dataclass(frozen=True)
-class Faults:
-    """Events that the plant injects. `missed_burns` counts nonzero commands from 1."""
-
-    navigation_dropouts_s: tuple[tuple[NonNegative, NonNegative], ...] = ()
-    missed_burns: tuple[Count, ...] = ()
-    thrusters_dead_at_s: NonNegative | None = None
-    abort_at_s: NonNegative | None = None
-
-
-@dataclass(frozen=True)
-class GuidanceSettings:
-    """The file's `guidance` section. None asks for a value worked out from the scenario."""
-
-    law: Literal["planned", "paper", "filter"] = "planned"
-    subintervals: Annotated[int, Range(at_least=1, at_most=MAX_SUBINTERVALS)] = 10
-    bounds: Literal["derived", "published"] = "derived"
-    stability: Literal["stable_flows", "one_step"] = "stable_flows"
-    max_dwell_time_s: Positive | None = None
-    lookahead_s: Positive | None = None
-    abort_drift_s: Positive | None = None
-    max_input_age_s: Positive | None = None
-    blind_fallback: bool = False
 
 
 @dataclass(frozen=True)

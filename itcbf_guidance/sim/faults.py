@@ -3,7 +3,7 @@
 import math
 
 from ..safety.values import TIME_TOLERANCE_S
-from ..scenario.model import Faults
+from ..scenario.plant_settings import Faults
 
 
 class ThrusterFaults:

@@ -5,7 +5,7 @@ import pytest
 from situations import pinned, scenario, situation
 
 from itcbf_guidance import Proposal, Schedule
-from itcbf_guidance.guidance.gate import Gate, check
+from itcbf_guidance.safety.gate import Gate, check
 
 LIMITS = {"min_impulse_mps": 0.01, "max_impulse_mps": 1.0}
 AHEAD = [0, 0.5, 0]

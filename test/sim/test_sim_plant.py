@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from flights import ERRORS, TIMING, decision, fly, obstacle, scenario
 
-from itcbf_guidance.scenario.model import Faults
+from itcbf_guidance.scenario.plant_settings import Faults
 from itcbf_guidance.sim.faults import ThrusterFaults
 from itcbf_guidance.sim.plant import Plant
 

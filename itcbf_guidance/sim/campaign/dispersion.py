@@ -10,7 +10,8 @@ from ...orbit.arrays import Array, norm, unit
 from ...orbit.hill import from_hill, hill_matrix, to_hill
 from ...report.record import margin_unit
 from ...scenario import ScenarioError, scenario_from_dict, scenario_to_dict
-from ...scenario.model import Chaser, Draw, Obstacle, Scenario, Truth
+from ...scenario.model import Chaser, Obstacle, Scenario
+from ...scenario.plant_settings import Draw, Truth
 from ...scenario.quantities import as_vector
 from ..errors import WITHIN, ball_points
 from ..judge import Judge
