@@ -17,7 +17,7 @@ EXTRAS = {
     "ccsds": ["ccsds-ndm-py>=0.0.9", "sgp4>=2.20", "pyerfa>=2.0"],
     "cluster": ["distributed>=2023.12"],
     "basilisk": ["bsk>=2.12"],
-    "bench": ["casadi>=3.6"],
+    "bench": ["casadi>=3.6", "clarabel>=0.9", "ecos>=2.0"],
     "lint": ["ruff==0.17.8", "mypy==2.5.0", "import-linter>=2.0", "types-PyYAML"],
 }
 EXTRAS["test"] = [
@@ -26,6 +26,7 @@ EXTRAS["test"] = [
     "hypothesis>=6.98",
     "rosbags>=0.10",
     "spacepackets>=0.30",
+    "space_packet_parser>=5.0",
     *EXTRAS["record"],
     *EXTRAS["ccsds"],
     *EXTRAS["cluster"],

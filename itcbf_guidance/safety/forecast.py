@@ -1,5 +1,7 @@
 """Where the tracked obstacles will be, and how far from there they may really be."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..orbit.arrays import Array, apply, gain, norm
@@ -20,7 +22,12 @@ class Forecast:
     """
 
     def __init__(
-        self, reference: Reference, tracks: Tracks, errors: Errors, revision: int = 0
+        self,
+        reference: Reference,
+        tracks: Tracks,
+        errors: Errors,
+        revision: int = 0,
+        names: Sequence[str] | None = None,
     ) -> None:
         count = len(tracks.radius_m)
 
@@ -30,6 +37,8 @@ class Forecast:
         self.reference, self.revision, self.start_s = reference, revision, tracks.time_s
         self.states, self.radius_m = np.array(tracks.states, float), column(tracks.radius_m, 0.0)
         self.ids = column(tracks.ids, np.arange(count))
+        #: What margins and alerts call each track, where guidance has matched them to obstacles.
+        self.names = names
         self.pinned = column(tracks.hill_fixed, False).astype(bool)
         self.position_error_m = column(tracks.position_error_m, errors.track_position_m)
         self.velocity_error_mps = column(tracks.velocity_error_mps, errors.track_velocity_mps)

@@ -27,6 +27,8 @@ class Tracks:
 
     An optional column left as None means: ids count from 0, nothing is pinned, the scenario's
     `errors.track_*` bounds hold, and track i has the passive safety of the scenario's obstacle i.
+    `semi_axes_m` (n, 3) makes the zones ellipsoids on the Hill axes, each inside its `radius_m`.
+    A track whose `withdrawn` is nonzero is dropped on purpose, and is not carried on as lost.
     """
 
     time_s: float
@@ -37,6 +39,8 @@ class Tracks:
     position_error_m: Array | None = None
     velocity_error_mps: Array | None = None
     passive_safety_s: Array | None = None
+    semi_axes_m: Array | None = None
+    withdrawn: Array | None = None
 
     def __post_init__(self) -> None:
         for name, column in vars(self).items():

@@ -1,7 +1,7 @@
 """A scenario as frozen values. Field names are the file's keys; vectors are Hill-frame."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Literal
 
 from ..orbit.arrays import Array
@@ -68,6 +68,8 @@ class Chaser:
 
 @dataclass(frozen=True)
 class Obstacle:
+    """A keep-out zone. For an ellipsoid, `radius_m` is that of the sphere around it."""
+
     name: str
     radius_m: Positive
     position_m: Vector
@@ -75,6 +77,14 @@ class Obstacle:
     motion: Literal["orbit", "hill_fixed"] = "orbit"
     detected_at_s: NonNegative = 0.0
     passive_safety_s: NonNegative = 0.0
+    semi_axes_m: tuple[Positive, Positive, Positive] | None = None
+    until: str | None = None
+    id: int | None = None
+
+    @property
+    def axes_m(self) -> Vector:
+        """The semi-axes on the Hill axes, for a sphere too."""
+        return self.semi_axes_m or (self.radius_m, self.radius_m, self.radius_m)
 
 
 @dataclass(frozen=True)
@@ -96,6 +106,7 @@ class Goal:
     speed_tolerance_mps: Positive
     position_m: Vector = ZERO
     closing_speed_mps: tuple[NonNegative, Positive] | None = None
+    velocity_mps: Vector = ZERO
 
 
 @dataclass(frozen=True)
@@ -167,6 +178,64 @@ class Errors:
     acceleration_mps2: NonNegative = 0.0
     track_position_m: NonNegative = 0.0
     track_velocity_mps: NonNegative = 0.0
+    range_from_m: Vector = ZERO
+
+
+@dataclass(frozen=True)
+class ErrorChanges:
+    """The keys of `Errors` that change on leaving a waypoint. None leaves a key as it was."""
+
+    position_m: NonNegative | None = None
+    position_fraction: Fraction | None = None
+    velocity_mps: NonNegative | None = None
+    velocity_per_s: NonNegative | None = None
+    impulse_mps: NonNegative | None = None
+    impulse_fraction: Fraction | None = None
+    acceleration_mps2: NonNegative | None = None
+    track_position_m: NonNegative | None = None
+    track_velocity_mps: NonNegative | None = None
+    range_from_m: Vector | None = None
+
+
+@dataclass(frozen=True)
+class Waypoint:
+    """A Hill state to reach within `duration_s` of leaving the one before, and to stay at."""
+
+    name: str
+    position_m: Vector
+    position_tolerance_m: Positive
+    speed_tolerance_mps: Positive
+    duration_s: Positive
+    velocity_mps: Vector = ZERO
+    hold_s: NonNegative = 0.0
+    hold_radius_m: Positive | None = None
+    motion: Literal["hill_fixed", "orbit"] = "hill_fixed"
+    wait_for_go: bool = False
+    errors: ErrorChanges | None = None
+
+    @property
+    def radius_m(self) -> float:
+        """The hold's radius, with its default filled in."""
+        return self.hold_radius_m or 3 * self.position_tolerance_m
+
+    @property
+    def goal(self) -> Goal:
+        tolerances = self.position_tolerance_m, self.speed_tolerance_mps
+        return Goal(*tolerances, self.position_m, velocity_mps=self.velocity_mps)
+
+
+@dataclass(frozen=True)
+class OperatorCommand:
+    at_s: NonNegative
+    command: Literal["go", "hold", "retreat", "abort", "resume"]
+
+
+@dataclass(frozen=True)
+class Operator:
+    """The simulated operator, whom only the plant reads. With no delay, a real one says go."""
+
+    go_delay_s: NonNegative | None = 60.0
+    commands: tuple[OperatorCommand, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -185,3 +254,13 @@ class Scenario:
     truth: Truth = Truth()
     faults: Faults = Faults()
     guidance: GuidanceSettings = GuidanceSettings()
+    waypoints: tuple[Waypoint, ...] = ()
+    operator: Operator = Operator()
+
+    def errors_after(self, count: int) -> Errors:
+        """The bounds once the first `count` waypoints have been left, even after a retreat."""
+        errors = self.errors
+        for waypoint in self.waypoints[:count]:
+            changes = vars(waypoint.errors or ErrorChanges())
+            errors = replace(errors, **{k: v for k, v in changes.items() if v is not None})
+        return errors

@@ -120,6 +120,8 @@ class KeepOutSpheres(Barrier):
         return error, doubt * (seen.gap_m[:, -1:] < 2 * doubt[:, -1:])
 
     def _name(self, index: int | np.integer) -> str:
+        if self._forecast.names is not None:
+            return f"{self._kind} {self._forecast.names[int(index)]}"
         track = self._forecast.ids[index]
         known = 0 <= track < len(self._known)
         return f"{self._kind} {self._known[int(track)].name if known else f'track {track:g}'}"
