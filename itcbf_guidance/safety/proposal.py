@@ -14,7 +14,7 @@ class Proposal:
 
     Burns from `review_s` on are the continuation: they are flown only if nothing replaces them.
 
-    plan, path_m: the law's longer intent, for display.
+    plan, path_m, arrival_s: the law's longer intent, for display.
     problem: what the law could not do.
     aim: whether the law is approaching, holding still, or asking for an abort.
     contact_by_s: a claim that the schedule takes the chaser through the port by then.
@@ -32,6 +32,7 @@ class Proposal:
     last_safe_abort_s: float | None = None
     contact_by_s: float | None = None
     clear_until_s: float = 0.0
+    arrival_s: float | None = None
 
     def end_s(self, situation: Situation, lookahead_s: float) -> float:
         """How far the proof must reach: past the review, and a dwell past the last burn."""
