@@ -8,7 +8,7 @@ import numpy as np
 
 from ...orbit.arrays import Array, apply, dot, norm
 from ...safety.barriers import barriers_for
-from ...safety.barriers.base import Barrier, Cuts, Intent
+from ...safety.barriers.base import Barrier
 from ...safety.certificate import arcs
 from ...safety.situation import Situation
 from ...safety.spread import PIECE_RAD
@@ -16,6 +16,8 @@ from ...safety.tube import Tube, split
 from ...safety.values import Estimate, Schedule
 from ...scenario.model import Errors
 from .arrival import Arrival
+from .cuts import cuts_for
+from .cuts.base import Cuts, Intent
 from .room import (
     arrival_doubt,
     closed_loop_room,
@@ -102,7 +104,7 @@ class Linearisation:
             tube = Tube(situation, burns, trajectory, np.union1d(grid, extra), exact)
             if not np.isfinite(tube.position_error_m[-1]):
                 raise ArithmeticError("the errors grow past any bound")
-            cuts = [cut for barrier in barriers for cut in barrier.cuts(tube, self._intent)]
+            cuts = [cut for barrier in barriers for cut in cuts_for(barrier, tube, self._intent)]
             coarse = np.unique(np.concatenate([Cuts().coarse, *(cut.coarse for cut in cuts)]))
             if not len(coarse) or len(extra) > 2 * len(grid) + 200:
                 break

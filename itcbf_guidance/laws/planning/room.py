@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...orbit.arrays import Array, norm
-from ...safety.barriers.base import Cuts
 from ...safety.situation import Situation
 from ...safety.tube import Tube
 from ...safety.values import Estimate, Schedule
 from ...scenario.model import Errors
 from .arrival import Arrival
+from .cuts.base import Cuts
 
 _SPARE = 1.4
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ...orbit.arrays import Array, norm
-from ...safety.barriers.base import Route
 from ...safety.values import Schedule
+from .cuts.base import Route
 from .linearise import Linearisation
 from .program import Program
 from .room import smallest_burn_mps

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ...orbit.arrays import Array
-from ...safety.barriers.base import Route
 from ...safety.situation import Situation
 from ...safety.values import Schedule
 from .arrival import Arrival
+from .cuts.base import Route
 from .slots import Slots
 
 

@@ -19,7 +19,7 @@ def barriers_for(situation: Situation, contact: bool = False) -> list[Barrier]:
     if forecast.passive_safety_s.any():
         found.append(KeepOutSpheres(situation, drifting=True))
     if rules.behind_target:
-        found.append(BehindTarget(scenario.goal))
+        found.append(BehindTarget())
     if rules.corridor:
         corridor = ApproachCorridor(scenario, rules.corridor, contact)
         found.append(corridor)

@@ -3,37 +3,24 @@
 import numpy as np
 
 from ...orbit.arrays import Array, dot, norm
-from ...scenario.model import Goal
 from ..tube import PIECE_GROWTH, Tube, larger_end, smaller_end
-from .base import Barrier, Bounds, Cuts, Intent, at_nodes, on_position
+from .base import Barrier, Bounds
 
 
 class BehindTarget(Barrier):
-    def __init__(self, goal: Goal) -> None:
-        self._tolerance_m = goal.position_tolerance_m
-
     def bounds(self, tube: Tube) -> Bounds:
-        normals, sag = _backward(tube), _sag(tube)
+        normals, sag = backward(tube), heading_sag(tube)
         behind = dot(normals, tube.positions) - tube.support(np.arange(len(normals)), normals)
         return Bounds(["behind_target"], (smaller_end(behind) - sag)[None], sag[None])
 
-    def cuts(self, tube: Tube, intent: Intent) -> list[Cuts]:
-        normals, sag = _backward(tube), _sag(tube)
-        pad = 0.1 * self._tolerance_m + 0.002 * tube.range_m
-        close = smaller_end(dot(normals, tube.positions)) < 10 * sag
-        coarse = np.flatnonzero(close & (sag > 2 * smaller_end(pad)))
-        nodes = np.arange(len(normals))
-        floor = np.zeros(len(nodes))
-        return [Cuts(nodes, on_position(normals), floor, pad + at_nodes(sag), True, coarse)]
 
-
-def _backward(tube: Tube) -> Array:
+def backward(tube: Tube) -> Array:
     normals = np.zeros_like(tube.positions)
     normals[:, :2] = -tube.frames.heading
     return normals
 
 
-def _sag(tube: Tube) -> Array:
+def heading_sag(tube: Tube) -> Array:
     """With w = g/|v_t|, the heading turns at w at most, and |κ̈₅| ≤ (2Γ + 3w²)|d| + 2w|ḋ|."""
     frames, gravity = tube.frames, tube.situation.reference.gravity
     radius = smaller_end(frames.radius_m)

@@ -5,7 +5,7 @@ import numpy as np
 from ...orbit.arrays import norm
 from ...scenario.model import Goal
 from ..tube import Tube, larger_end, smaller_end
-from .base import Barrier, Bounds, Cuts, Intent, at_nodes, on_position
+from .base import Barrier, Bounds
 from .corridor import ApproachCorridor
 
 
@@ -51,15 +51,3 @@ class Port(Barrier):
         # Any piece of some length may hold a part that is still clear of the plane.
         slack = np.tile(np.where(tube.steps_s > 0.1, np.inf, swing + sag), (5, 1))
         return Bounds([*names, "contact_reached"], np.vstack([conditions, through]), slack)
-
-    def cuts(self, tube: Tube, intent: Intent) -> list[Cuts]:
-        if intent.arrival_s is not None:
-            return []
-        corridor = self._corridor
-        near = norm(tube.positions - corridor.goal) < corridor.range_m / 2
-        entered = tube.positions[0] @ corridor.axis > corridor.goal @ corridor.axis
-        nodes = np.flatnonzero(near & entered)
-        floor = np.full(len(nodes), corridor.goal @ corridor.axis)
-        normals = on_position(np.tile(corridor.axis, (len(nodes), 1)))
-        pad = self._goal.position_tolerance_m + at_nodes(tube.sag(tube.own_acceleration_mps2))
-        return [Cuts(nodes, normals, floor, pad[nodes], False)]

@@ -2,14 +2,11 @@
 
 import numpy as np
 
-from ...orbit.arrays import Array, norm, perpendiculars, unit
+from ...orbit.arrays import Array, norm
 from ...scenario import model
 from ..tube import PIECE_GROWTH, Tube, larger_end
-from .base import Barrier, Bounds, Cuts, Intent, at_nodes
+from .base import Barrier, Bounds
 from .spheres import nearest_on_chords
-
-#: The speed's ball is cut off ahead, and at this angle on four sides, as (cosine, sine).
-_FAN = np.array([[1.0, 0, 0], [0.8, 0.6, 0], [0.8, -0.6, 0], [0.8, 0, 0.6], [0.8, 0, -0.6]])
 
 
 class SpeedLimit(Barrier):
@@ -28,25 +25,11 @@ class SpeedLimit(Barrier):
         duration = tube.situation.burn_timing.duration_s(norm(unspent))
         turned = 3 * larger_end(tube.frames.rate) * duration * norm(unspent)
         speed = np.maximum(tube.speed_mps, unburnt + larger_end(tube.velocity_error_mps) + turned)
-        swing = self._swing(tube)
+        swing = self.swing(tube)
         slack = 2 * swing + self._slope * (norm(np.diff(offsets, axis=0)) + sag)
         return Bounds(["speed_limit"], (allowed - speed - swing)[None], slack[None])
 
-    def cuts(self, tube: Tube, intent: Intent) -> list[Cuts]:
-        offsets, swing = tube.positions - self._goal, self._swing(tube)
-        allowed = self._at_goal + self._slope * norm(offsets)
-        fast = norm(tube.velocities) + tube.velocity_error_mps > 0.5 * allowed
-        heading = unit(tube.velocities[fast])
-        fan = _FAN @ np.stack([heading, *perpendiculars(heading)], axis=1)
-        nodes = np.repeat(np.flatnonzero(fast), len(_FAN))
-        outward = self._slope * unit(offsets[nodes])
-        normals = np.hstack([outward, -fan.reshape(-1, 3)])
-        floor = outward @ self._goal - self._at_goal
-        pad = (0.03 * allowed + at_nodes(swing))[nodes]
-        coarse = np.flatnonzero((fast[:-1] | fast[1:]) & (swing > 0.04 * allowed[1:]))
-        return [Cuts(nodes, normals, floor, pad, False, coarse)]
-
-    def _swing(self, tube: Tube) -> Array:
+    def swing(self, tube: Tube) -> Array:
         """How far the speed can rise inside a piece. Coriolis turns the velocity and no more."""
         pull = tube.stiffness(tube.reach_m) * (tube.reach_m + tube.sag(tube.own_acceleration_mps2))
         return PIECE_GROWTH * (pull + tube.push_mps2) * tube.steps_s / 2

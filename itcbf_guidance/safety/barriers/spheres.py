@@ -1,14 +1,8 @@
 """The geometry of chords beside a sphere."""
 
-from typing import Any
-
 import numpy as np
 
-from ...orbit.arrays import Array, cross, dot, norm, unit
-from .base import Route
-
-#: A path deeper inside than this part of the radius is rerouted, and not merely nudged.
-DEEP = 0.03
+from ...orbit.arrays import Array, dot
 
 
 def nearest_on_chords(points: Array) -> Array:
@@ -16,31 +10,3 @@ def nearest_on_chords(points: Array) -> Array:
     start, chord = points[..., :-1, :], np.diff(points, axis=-2)
     along = -dot(start, chord) / np.maximum(dot(chord, chord), 1e-300)
     return start + np.clip(along, 0.0, 1.0)[..., None] * chord
-
-
-def runs(flags: Array) -> list[slice]:
-    """The stretches over which `flags` is true."""
-    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
-    return [slice(start, end) for start, end in zip(edges[::2], edges[1::2], strict=True)]
-
-
-def step_aside(
-    points: Array, run: slice, radius_m: float, name: str, route: Route
-) -> tuple[Array, list[Any]]:
-    """Normals that move a run of pieces through a sphere out to one side, and the sides to try.
-
-    Radial normals would push one half of the run back and the other on, which no path can obey.
-    """
-    nearest = nearest_on_chords(points[run.start : run.stop + 1])
-    heading = unit(points[run.stop] - points[run.start])
-
-    def across(direction: Array) -> Array:
-        # The small offset breaks the tie when chaser, sphere and goal are exactly in line.
-        nudged = unit(direction) + np.array([1e-3, 2e-4, 1e-4])
-        return unit(nudged - (nudged @ heading) * heading)
-
-    side = across(route[name] if name in route else nearest[np.argmin(norm(nearest))])
-    offset = nearest @ side
-    shift = np.sqrt(np.maximum(offset**2 + radius_m**2 - dot(nearest, nearest), 0.0)) - offset
-    third = cross(heading, side)
-    return unit(nearest + shift[:, None] * side), [side, -side, third, -third]
