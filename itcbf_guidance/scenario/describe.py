@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from .bodies import body_with
 from .model import Scenario
+from .quantities import ZERO
 
 
 def describe(scenario: Scenario) -> dict[str, str]:
@@ -18,7 +19,11 @@ def describe(scenario: Scenario) -> dict[str, str]:
     rules = [name.replace("_", " ") for name, rule in vars(scenario.constraints).items() if rule]
     if any(obstacle.passive_safety_s for obstacle in scenario.obstacles):
         rules.append("passive safety")
-    errors = [f"{name} {bound:g}" for name, bound in vars(scenario.errors).items() if bound]
+    errors = [
+        f"{name} {_vector(bound) if isinstance(bound, tuple) else format(bound, 'g')}"
+        for name, bound in vars(scenario.errors).items()
+        if bound and bound != ZERO
+    ]
     return {
         "name": scenario.name + (f", from {scenario.epoch}" if scenario.epoch else ""),
         "orbit": f"{centre}, a = {orbit.semi_major_axis_m / 1000:.7g} km, "

@@ -11,7 +11,7 @@ from typing import Annotated, Any, Literal, TypeVar
 import numpy as np
 
 from . import scalars
-from .model import Scenario
+from .model import Obstacle, Scenario
 from .problems import KeyPath, ScenarioError, key_text, shown
 
 Section = TypeVar("Section")
@@ -34,6 +34,8 @@ def read_section(kind: type[Section], data: object, path: KeyPath = ()) -> Secti
     for key in data:
         if key not in fields:
             raise ScenarioError("unknown key", _key_advice(str(key), fields), (*path, str(key)))
+    if kind is Obstacle:
+        data = _with_bounding_radius(data, path)
     return kind(**{name: read_key(kind, data, (*path, name)) for name in fields})
 
 
@@ -41,6 +43,8 @@ def read_key(kind: type, data: Mapping[Any, object], path: KeyPath) -> Any:
     """One field of the dataclass `kind`: the one that `path` ends with."""
     name = str(path[-1])
     annotation, default = _fields(kind)[name]
+    if name in data and type(None) in typing.get_args(annotation) and _says_none(data[name]):
+        return None
     if name in data and not _asks_for_default(data[name], default):
         return read_value(annotation, data[name], path)
     if default is dataclasses.MISSING:
@@ -69,8 +73,14 @@ def read_value(annotation: Any, value: object, path: KeyPath) -> Any:
 def to_data(value: Any) -> Any:
     """JSON-safe data for a value of the model. None and infinity mean "not given"."""
     if dataclasses.is_dataclass(value):
-        items = ((field.name, getattr(value, field.name)) for field in dataclasses.fields(value))
-        return {name: to_data(item) for name, item in items if not _is_unset(item)}
+        data = {
+            field.name: to_data(item)
+            for field in dataclasses.fields(value)
+            if not (_is_unset(item := getattr(value, field.name)) and _is_unset(field.default))
+        }
+        if isinstance(value, Obstacle) and value.semi_axes_m:
+            del data["radius_m"]
+        return data
     if isinstance(value, tuple | list | np.ndarray):
         return [to_data(item) for item in value]
     return value.item() if isinstance(value, np.generic) else value
@@ -94,6 +104,19 @@ def all_keys(kind: Any = Scenario, prefix: str = "") -> Iterator[str]:
 def _fields(kind: Any) -> dict[str, tuple[Any, Any]]:
     hints = typing.get_type_hints(kind, include_extras=True)
     return {field.name: (hints[field.name], field.default) for field in dataclasses.fields(kind)}
+
+
+def _with_bounding_radius(data: Mapping[Any, object], path: KeyPath) -> Mapping[Any, object]:
+    if not (axes_m := read_key(Obstacle, data, (*path, "semi_axes_m"))):
+        return data
+    if data.get("radius_m") is not None:
+        problem, advice = "semi_axes_m gives the size too", "Keep one of the two."
+        raise ScenarioError(problem, advice, (*path, "radius_m"))
+    return {**data, "radius_m": max(axes_m)}
+
+
+def _says_none(value: object) -> bool:
+    return value is None or (isinstance(value, str) and value.lower() == "none")
 
 
 def _is_unset(value: object) -> bool:
