@@ -10,6 +10,7 @@ from ..safety.situation import Situation
 from ..safety.spread import PIECE_RAD
 from ..safety.tube import Tube
 from ..safety.values import Schedule
+from ..scenario.model import Goal
 from .base import Proposal
 from .continuation import Continuer, review_window_s, screen
 from .planning.arrival import Arrival
@@ -22,7 +23,10 @@ _PATH_POINTS = 120
 class Follower:
     """Turns a transfer into proposals, and revises it when the state or the tracks call for it."""
 
-    def __init__(self, situation: Situation, transfer: Transfer) -> None:
+    def __init__(
+        self, situation: Situation, transfer: Transfer, deadline_s: float | None = None
+    ) -> None:
+        self._deadline_s = deadline_s
         self._continuer, self.lost = Continuer(), False
         self._tracks_s = situation.forecast.start_s
         self._adopt(situation, transfer)
@@ -35,6 +39,10 @@ class Follower:
         The transfer is corrected first if need be, to arrive at one of `later_s` if it must.
         `lost` is set if there is no such transfer any more.
         """
+        if self._deadline_s is not None:
+            dwell, arrival_s = situation.scenario.timing.dwell_time_s, self.transfer.arrival.time_s
+            slipped = (min(arrival_s + count * dwell, self._deadline_s) for count in (1, 2, 3))
+            later_s = [situation.on_grid(time_s, up=False) for time_s in slipped]
         self.lost = self._needs_revision(situation) and not self._revise(situation, later_s)
         if self.lost:
             return None
@@ -58,6 +66,10 @@ class Follower:
                 self.lost = secured is None
                 break
         return secured
+
+    def finished(self, situation: Situation) -> bool:
+        """Whether the time of arrival has passed."""
+        return situation.time_s > self.transfer.arrival.time_s
 
     def _adopt(self, situation: Situation, transfer: Transfer) -> None:
         self.transfer, self.planned_s = transfer, situation.time_s
@@ -128,6 +140,7 @@ class Follower:
             path_m=self._path_m,
             replanned=self.planned_s == now,
             last_safe_abort_s=last_safe_s,
+            arrival_s=arrival.time_s,
         )
 
     def _contact(self, situation: Situation) -> Proposal | None:
@@ -143,6 +156,17 @@ class Follower:
         review_s = min([by_s, *burns.between(now + 1e-3).times_s[:1]])
         proposal = replace(leg, schedule=burns, review_s=review_s, contact_by_s=by_s)
         return proposal if screen(situation, proposal).holds else None
+
+
+def settling_s(situation: Situation, goal: Goal, deadline_s: float) -> float:
+    """How long to combine fixes before planning, when one alone says too little of the velocity."""
+    scenario = situation.scenario
+    distance = float(norm(situation.state[:3] - goal.position_m))
+    natural_mps = 2 * np.pi * distance / scenario.orbit.period_s
+    if situation.estimate.velocity_error_mps < 0.01 * natural_mps + goal.speed_tolerance_mps:
+        return 0.0
+    wait_s = max(scenario.timing.dwell_time_s, 30 * scenario.timing.sample_period_s)
+    return min(wait_s, 0.03 * (deadline_s - situation.time_s))
 
 
 def contact_time_s(situation: Situation, arrival: Arrival, burns: Schedule) -> float:

@@ -36,14 +36,15 @@ class Arrival:
     def at(cls, situation: Situation, goal: Goal, time_s: float) -> "Arrival":
         """Aim well inside the goal's tolerances, leaving the rest to the errors."""
         scenario, position = situation.scenario, np.array(goal.position_m)
-        errors, distance = scenario.errors, float(norm(position))
+        errors = scenario.errors
+        distance = float(norm(position - errors.range_from_m))
         position_m = _share(
             goal.position_tolerance_m, errors.position_m, errors.position_fraction * distance
         )
         speed_mps = _share(
             goal.speed_tolerance_mps, errors.velocity_mps, errors.velocity_per_s * distance
         )
-        faces, velocity = _FACES, np.zeros(3)
+        faces, velocity = _FACES, np.array(goal.velocity_mps)
         widths = np.repeat([position_m, speed_mps], len(faces))
         limits = 1.6 * widths
         if time_s <= situation.opportunity_s:
@@ -75,7 +76,7 @@ class Arrival:
 
     @property
     def by_contact(self) -> bool:
-        return bool(self.state[3:].any())
+        return self.goal.closing_speed_mps is not None
 
     def final_coast_s(self, situation: Situation) -> float:
         """How long before contact the last burn must come, for a retreat to be possible after."""
@@ -97,6 +98,16 @@ class Arrival:
         burns = max(1, math.ceil(2 * speed / scenario.thruster.max_impulse_mps))
         stopping = self.final_coast_s(situation) + (burns - 1) * scenario.timing.dwell_time_s
         return situation.on_grid(self.time_s - stopping, up=False)
+
+
+def is_reached(situation: Situation, goal: Goal) -> bool:
+    """Whether the chaser is within both tolerances for every error."""
+    miss, estimate = situation.state - (*goal.position_m, *goal.velocity_mps), situation.estimate
+    return bool(
+        norm(miss[:3]) + estimate.position_error_m <= goal.position_tolerance_m
+        and norm(miss[3:]) + estimate.velocity_error_mps <= goal.speed_tolerance_mps
+        and not goal.closing_speed_mps
+    )
 
 
 def _share(tolerance: float, *errors: float) -> float:

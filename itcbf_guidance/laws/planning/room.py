@@ -68,7 +68,7 @@ def closed_loop_room(
     errors, estimate = situation.scenario.errors, situation.estimate
     states, times = tube.states[cut.nodes], tube.times_s[cut.nodes]
     lever, speed_lever = norm(cut.normals[:, :3]), norm(cut.normals[:, 3:])
-    position, velocity = expected_errors(situation, norm(states[:, :3]))
+    position, velocity = expected_errors(situation, norm(states[:, :3] - errors.range_from_m))
     fixed = _SPARE * (lever * position + speed_lever * velocity)
     fixed = np.maximum(fixed, cut.comfort * (errors != Errors()))
     lag = correction_lag_s(situation)
@@ -93,7 +93,8 @@ def foreseen(situation: Situation, burns: Schedule, end_s: float) -> Situation:
     """What guidance expects to know when it last reviews the coast after `burns`, to `end_s`."""
     start_s = max([situation.time_s, end_s - situation.lookahead_s / 2, *burns.times_s])
     state = situation.fly(burns, start_s).nodes(np.array([start_s])).states[0]
-    position, velocity = expected_errors(situation, float(norm(state[:3])), lag_s=0.0)
+    range_m = float(norm(state[:3] - situation.scenario.errors.range_from_m))
+    position, velocity = expected_errors(situation, range_m, lag_s=0.0)
     if start_s == situation.time_s:
         position = np.maximum(position, situation.estimate.position_error_m)
         velocity = np.maximum(

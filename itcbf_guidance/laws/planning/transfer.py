@@ -37,6 +37,30 @@ class NoTransfer(Exception):
     """No way to the goal was found. The message says why."""
 
 
+def plan_transfer(
+    situation: Situation, goal: Goal, deadline_s: float, soon: bool = False
+) -> Transfer:
+    """The transfer to fly; with `soon`, one that mends a near miss. Raises NoTransfer."""
+    scenario, first_s = situation.scenario, situation.opportunity_s
+    dwell = scenario.timing.dwell_time_s
+    if soon:
+        for dwells in (1, 2, 4):
+            try:
+                arrival_s = situation.on_grid(min(first_s + dwells * dwell, deadline_s), up=False)
+                return find_transfer(situation, goal, first_s, [arrival_s])
+            except NoTransfer:
+                continue
+    span_s, reserve_s = deadline_s - first_s, 0.0
+    if scenario.errors != Errors():
+        reserve_s = min(max(2 * dwell, 0.012 * span_s), 0.1 * span_s)
+    aimed = [first_s + share * (span_s - reserve_s) for share in (1, 0.85, 0.7, 0.5)]
+    nearer = (first_s + orbits * scenario.orbit.period_s for orbits in (2, 1))
+    aimed += [time_s for time_s in nearer if time_s < 0.8 * aimed[-1]]
+    times = list(dict.fromkeys(situation.on_grid(time_s, up=False) for time_s in aimed))
+    last_resort_s = situation.on_grid(deadline_s, up=False) if reserve_s else None
+    return find_transfer(situation, goal, first_s, times, last_resort_s)
+
+
 def find_transfer(
     situation: Situation,
     goal: Goal,
