@@ -16,7 +16,7 @@ from .continuation import EFFORT, safety_task, screen, steer
 from .follow import Follower
 from .hold import HoldLaw
 from .planning.search import explore
-from .planning.transfer import NoTransfer, find_transfer
+from .planning.transfer import NoTransfer, plan_transfer
 
 #: Hill velocities to start the search for a drift from. All are in plane, where drifts lead away.
 _HEADINGS = unit(np.array([(x, y, 0.0) for y in (1, -1, 0) for x in (0, 1, -1) if x or y]))
@@ -29,7 +29,7 @@ def abort_drift_s(scenario: Scenario) -> float:
 
 
 class RetreatLaw:
-    looks_ahead = True
+    looks_ahead = in_background = True
 
     def __init__(self) -> None:
         self._follower: Follower | None = None
@@ -65,7 +65,7 @@ class RetreatLaw:
             for factor in (1, 1.6, 3, 6):
                 try:
                     arrival_s = situation.on_grid(first_s + factor * share * unit_s)
-                    transfer = find_transfer(situation, goal, first_s, [arrival_s])
+                    transfer = plan_transfer(situation, goal, arrival_s)
                 except NoTransfer:
                     continue
                 self._follower = Follower(situation, transfer)
