@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 from multiprocessing.connection import Connection
 
 from ..laws.base import Law, Proposal
+from ..safety.alerts import Alerts
 from ..safety.gate import check
 from ..safety.situation import Situation
 from ..safety.values import Schedule
-from .events import Events
 
 _MOST_PROPOSALS = 64
 
@@ -42,8 +42,8 @@ class Worker:
     ends when its pipe closes, however that happens.
     """
 
-    def __init__(self, lead_s: float, events: Events) -> None:
-        self._events = events
+    def __init__(self, lead_s: float, alerts: Alerts) -> None:
+        self._alerts = alerts
         self.lead_s = self._least_lead_s = lead_s
         self._asked: tuple[Law, float, float] | None = None
         self._start()
@@ -80,7 +80,7 @@ class Worker:
             self.close()
             self._start()
             self._asked = None
-            self._events.alert("a planner's process died, and was started again")
+            self._alerts.add("a planner's process died, and was started again")
             return None
         asked, self._asked = self._asked, None
         if asked is None:

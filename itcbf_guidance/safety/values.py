@@ -1,4 +1,4 @@
-"""What safety is judged on: a bounded estimate, obstacle tracks and a schedule of burns."""
+"""What safety is judged on: fixes, a bounded estimate, obstacle tracks and a schedule of burns."""
 
 from dataclasses import dataclass, field
 
@@ -9,6 +9,40 @@ from ..scenario.model import Scenario
 
 #: Times closer than this are the same time.
 TIME_TOLERANCE_S = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Fix:
+    """A navigation fix: the chaser's Hill state (6,) at `time_s`, before any burn at that time.
+
+    `target` is the target's inertial state (6,) at the same time; without it, guidance follows
+    the scenario's orbit. An error bound left as None comes from the scenario's `errors`.
+    """
+
+    time_s: float
+    state: Array
+    target: Array | None = None
+    position_error_m: float | None = None
+    velocity_error_mps: float | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "state", np.array(self.state, float))
+        if self.target is not None:
+            object.__setattr__(self, "target", np.array(self.target, float))
+
+
+@dataclass(frozen=True)
+class Latency:
+    """Allowances for a clock that waits for nobody. All zero means lockstep.
+
+    lead_s: how far the firing time may be ahead of the newest fix's arrival.
+    settle_s: how long after a burn its report may arrive, and fixes may still lack it.
+    planning_s: how far ahead the planner works, in a process of its own; 0 plans in line.
+    """
+
+    lead_s: float = 0.0
+    settle_s: float = 0.0
+    planning_s: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)

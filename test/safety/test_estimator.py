@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from situations import ORBITS, on_sphere, scenario, situation, true_motion
 
-from itcbf_guidance.safety.estimator import Estimator
+from itcbf_guidance.safety.estimation.estimator import Estimator
 from itcbf_guidance.safety.values import Estimate
 
 POSITION_M, VELOCITY_MPS, PUSH_MPS2, BURN_ERROR_MPS = 5.0, 0.5, 1e-5, 0.02

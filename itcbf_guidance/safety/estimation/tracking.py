@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..orbit.arrays import Array, norm
-from ..orbit.reference import Reference
-from ..safety.forecast import Forecast
-from ..safety.values import TIME_TOLERANCE_S, Tracks
-from ..scenario.model import Scenario
-from .checks import TRACK_COLUMNS, columns_fault
-from .events import Events
+from ...orbit.arrays import Array, norm
+from ...orbit.reference import Reference
+from ...scenario.model import Scenario
+from ..alerts import Alerts
+from ..forecast import Forecast
+from ..monitors.inputs import TRACK_COLUMNS, columns_fault
+from ..values import TIME_TOLERANCE_S, Tracks
 
 _BLOCK = 32
 
@@ -18,8 +18,8 @@ _BLOCK = 32
 class Tracking:
     """Keeps the forecast that the certificate rests on."""
 
-    def __init__(self, scenario: Scenario, reference: Reference, events: Events) -> None:
-        self._scenario, self._events = scenario, events
+    def __init__(self, scenario: Scenario, reference: Reference, alerts: Alerts) -> None:
+        self._scenario, self._alerts = scenario, alerts
         self.forecast = Forecast(reference, Tracks(0.0), scenario.errors)
         self.tracks: Tracks | None = None
         self._description = _describe(Tracks(0.0))
@@ -38,13 +38,13 @@ class Tracking:
         self.tracks = tracks
         if description[:4] != self._description[:4]:
             self._renew(tracks, self.forecast.reference)
-            self._events.upset()
+            self._alerts.invalidate()
         elif len(tracks.radius_m):
             try:
                 self._compare(tracks)
             except (ArithmeticError, ValueError) as error:
                 self._renew(tracks, self.forecast.reference)
-                self._events.upset(f"a track cannot be carried forward: {error}")
+                self._alerts.invalidate(f"a track cannot be carried forward: {error}")
         self._description = description
         return None
 
@@ -72,7 +72,9 @@ class Tracking:
         apart[:, 1] -= errors.track_velocity_mps if velocity is None else velocity
         if apart.max() > 0:
             self._renew(tracks, forecast.reference)
-            self._events.upset("a track left its forecast by more than the stated error bounds")
+            self._alerts.invalidate(
+                "a track left its forecast by more than the stated error bounds"
+            )
         elif tracks.time_s > forecast.start_s + self._lifetime_s():
             # The old forecast is still true, so nothing is upset; the new one is just tighter.
             self._renew(tracks, forecast.reference, news=False)

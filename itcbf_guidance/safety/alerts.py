@@ -1,25 +1,25 @@
 """What has happened since the last decision."""
 
 
-class Events:
+class Alerts:
     """Alerts for the operator, and whether the certificate's assumptions still stand."""
 
     def __init__(self) -> None:
         self._alerts: list[str] = []
-        self.is_upset = False
+        self.needs_recheck = False
 
-    def alert(self, text: str) -> None:
+    def add(self, text: str) -> None:
         if text not in self._alerts:
             self._alerts.append(text)
 
-    def upset(self, text: str | None = None) -> None:
+    def invalidate(self, text: str | None = None) -> None:
         """Something that the held schedule's certificate assumed has changed."""
-        self.is_upset = True
+        self.needs_recheck = True
         if text:
-            self.alert(text)
+            self.add(text)
 
-    def take_upset(self) -> bool:
-        upset, self.is_upset = self.is_upset, False
+    def take_recheck(self) -> bool:
+        upset, self.needs_recheck = self.needs_recheck, False
         return upset
 
     def take_alerts(self) -> tuple[str, ...]:

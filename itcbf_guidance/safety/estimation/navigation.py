@@ -5,15 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..orbit.arrays import Array, lengths, norm
-from ..safety.estimator import Estimator
-from ..safety.situation import reference_for
-from ..safety.spread import impulse_errors
-from ..safety.values import TIME_TOLERANCE_S, BurnTiming, Estimate, Schedule
-from ..scenario.limits import MAX_ORBITS
-from ..scenario.model import Scenario
-from .events import Events
-from .messages import Fix
+from ...orbit.arrays import Array, lengths, norm
+from ...scenario.limits import MAX_ORBITS
+from ...scenario.model import Scenario
+from ..alerts import Alerts
+from ..situation import reference_for
+from ..spread import impulse_errors
+from ..values import TIME_TOLERANCE_S, BurnTiming, Estimate, Fix, Schedule
+from .estimator import Estimator
 
 #: A target this far from its predicted orbit, as a part of its radius or speed, gets a new one.
 _TARGET_DRIFT = 1e-5
@@ -27,7 +26,7 @@ class _Burn:
 
 
 class Navigation:
-    """Feeds the estimator. `events` hears of everything that the certificate did not expect."""
+    """Feeds the estimator. `alerts` hears of everything that the certificate did not expect."""
 
     def __init__(
         self,
@@ -35,10 +34,10 @@ class Navigation:
         burn_timing: BurnTiming,
         settle_s: float,
         last_burn_s: float,
-        events: Events,
+        alerts: Alerts,
     ) -> None:
         self._scenario, self._burn_timing, self._settle_s = scenario, burn_timing, settle_s
-        self._events = events
+        self._alerts = alerts
         # What a burn before this object's time did is not known, so the first fix must show it.
         self._unseen_s = last_burn_s + burn_timing.longest_s(scenario) + settle_s
         self.reference = reference_for(scenario, 0.0, scenario.orbit.target_state())
@@ -79,9 +78,9 @@ class Navigation:
         burn.fired_mps = impulse_mps
         if not impulse_mps.any():
             self._burns.remove(burn)
-            self._events.upset(f"the burn at {burn.time_s:g} s did not fire")
+            self._alerts.invalidate(f"the burn at {burn.time_s:g} s did not fire")
         elif self._impulse(burn) is impulse_mps:
-            self._events.upset(
+            self._alerts.invalidate(
                 f"the burn at {burn.time_s:g} s missed its command by more than `errors` allows"
             )
         return not impulse_mps.any()
@@ -132,7 +131,7 @@ class Navigation:
             self.reference = reference_for(scenario, fix.time_s, target)
             if self._estimator is not None:
                 self._estimator.rebase(self.reference)
-                self._events.upset()
+                self._alerts.invalidate()
 
     def _bounded(self, fix: Fix) -> Estimate:
         """A fix with its error bounds. Those of `errors` go by the true range, which is unknown."""
@@ -181,7 +180,7 @@ class Navigation:
                 within.burn(impulse, float(error), float(shift))
                 if self._fits(without, bounded):
                     if not self._fits(within, bounded):
-                        self._events.upset(
+                        self._alerts.invalidate(
                             f"the fixes show that the burn at {burn.time_s:g} s did not fire"
                         )
                         continue
@@ -206,7 +205,7 @@ class Navigation:
         most = 0.02 * np.array([size_m, speed_mps])
         if (gaps > 10 * most).any() and not self._wild:
             self._wild = True
-            self._events.upset(
+            self._alerts.invalidate(
                 f"{text}: holding, and setting this one aside unless the next agrees"
             )
             return
@@ -214,7 +213,7 @@ class Navigation:
             np.minimum(self._excess + gaps, np.maximum(most, self._excess)).tolist()
         )
         self._estimator = Estimator(self.reference, self._scenario.errors, self._bounded(fix))
-        self._events.upset(f"{text}: holding, with wider bounds")
+        self._alerts.invalidate(f"{text}: holding, with wider bounds")
 
     def _fits(self, estimator: Estimator, fix: Estimate) -> bool:
         """Move on to the fix, and say whether it fits; two flows may differ by a little."""

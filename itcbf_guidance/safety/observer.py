@@ -3,32 +3,31 @@
 import math
 
 from ..orbit.arrays import Array
-from ..safety.situation import Situation
-from ..safety.values import TIME_TOLERANCE_S, BurnTiming, Tracks
 from ..scenario.model import Scenario
-from .checks import fix_fault, tracks_fault
+from .alerts import Alerts
 from .dwell import DwellClock
-from .events import Events
-from .messages import Fix, Latency
-from .navigation import Navigation
-from .tracking import Tracking
+from .estimation.navigation import Navigation
+from .estimation.tracking import Tracking
+from .monitors.inputs import fix_fault, tracks_fault
+from .situation import Situation
+from .values import TIME_TOLERANCE_S, BurnTiming, Fix, Latency, Tracks
 
 _STALE_FIX = "the navigation fix is stale"
 _STALE_TRACKS = "the tracker has gone silent: its tracks are stale"
 
 
-class Knowledge:
+class Observer:
     def __init__(
         self,
         scenario: Scenario,
         burn_timing: BurnTiming,
         latency: Latency,
         last_burn_s: float,
-        events: Events,
+        alerts: Alerts,
     ) -> None:
-        self._scenario, self._burn_timing, self._events = scenario, burn_timing, events
-        self.navigation = Navigation(scenario, burn_timing, latency.settle_s, last_burn_s, events)
-        self._tracking = Tracking(scenario, self.navigation.reference, events)
+        self._scenario, self._burn_timing, self._alerts = scenario, burn_timing, alerts
+        self.navigation = Navigation(scenario, burn_timing, latency.settle_s, last_burn_s, alerts)
+        self._tracking = Tracking(scenario, self.navigation.reference, alerts)
         self.dwell = DwellClock(scenario.timing, last_burn_s)
         usual_age_s = 2.5 * scenario.timing.sample_period_s + 2 * latency.lead_s
         self._max_age_s = scenario.guidance.max_input_age_s or usual_age_s
@@ -37,7 +36,7 @@ class Knowledge:
         self._fix_fault: str | None = None
         self._tracks_fault: str | None = None
         self._time_s = -math.inf
-        self._wish: Array | None = None
+        self._nominal: Array | None = None
         self._situation: Situation | None = None
 
     def read(
@@ -45,7 +44,7 @@ class Knowledge:
         time_s: float,
         fix: Fix | None,
         tracks: Tracks | None,
-        wish: Array | None,
+        nominal: Array | None,
         late_s: float,
     ) -> str | None:
         """Take in whatever is new, and say what forbids a burn, if anything does.
@@ -53,7 +52,7 @@ class Knowledge:
         Input may be `late_s` older than usual without being stale.
         """
         navigation, tracking = self.navigation, self._tracking
-        self._time_s, self._wish, self._situation = time_s, wish, None
+        self._time_s, self._nominal, self._situation = time_s, nominal, None
         oldest_s = time_s - late_s - self._max_age_s - TIME_TOLERANCE_S
 
         def untimely(stamp_s: float, stale: str) -> str | None:
@@ -92,7 +91,7 @@ class Knowledge:
                 self.navigation.pending,
                 self.dwell.last_burn_s,
                 self._burn_timing,
-                self._wish,
+                self._nominal,
             )
         return self._situation
 
@@ -104,12 +103,12 @@ class Knowledge:
         """Take the driver's report on a burn; zero means that it did not fire."""
         timing = self._scenario.timing
         if not time_s < self._time_s + timing.dwell_time_s and math.isfinite(self._time_s):
-            self._events.alert(f"a burn is reported at {time_s:g} s, far ahead, and is ignored")
+            self._alerts.add(f"a burn is reported at {time_s:g} s, far ahead, and is ignored")
         elif self.navigation.fired(time_s, impulse_mps):
             self.dwell.missed(time_s)
         elif not impulse_mps.any():
             if abs(time_s - self.dwell.last_burn_s) < timing.sample_period_s / 2:
-                self._events.upset(f"the burn at {time_s:g} s did not fire")
+                self._alerts.invalidate(f"the burn at {time_s:g} s did not fire")
         elif self.dwell.fired(time_s):
             self.navigation.overheard(time_s, impulse_mps)
-            self._events.upset(f"a burn that guidance did not command fired at {time_s:g} s")
+            self._alerts.invalidate(f"a burn that guidance did not command fired at {time_s:g} s")

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..orbit.arrays import Array, apply, gain, lengths, norm
-from ..orbit.reference import Reference
-from ..scenario.model import Errors
-from .values import Estimate
+from ...orbit.arrays import Array, apply, gain, lengths, norm
+from ...orbit.reference import Reference
+from ...scenario.model import Errors
+from ..values import Estimate
 
 _STEP_RAD, _BASELINE_RAD, _HISTORY = 0.02, 0.6, 200
 # The filter's tuning: a fix's error, as parts of its bound, is a slow bias plus white noise.

@@ -8,17 +8,17 @@ from ..laws.base import Law, Proposal
 from ..laws.hold import HoldLaw
 from ..laws.planned import PlannedLaw
 from ..laws.retreat import RetreatLaw
+from ..safety.alerts import Alerts
 from ..safety.certificate import Certificate
 from ..safety.gate import Gate, check
+from ..safety.observer import Observer
 from ..safety.situation import Situation
 from ..safety.values import TIME_TOLERANCE_S, Schedule
 from ..scenario.model import Timing
-from .events import Events
-from .knowledge import Knowledge
 from .worker import Worker, ask
 
 
-class Pilot:
+class Arbiter:
     """Puts a law's proposals to the gate, and keeps a safe schedule there when they fail.
 
     `proposal` is the last one accepted. With `planning_s`, the laws that search do so in the
@@ -26,10 +26,10 @@ class Pilot:
     never keeps an escape waiting.
     """
 
-    def __init__(self, timing: Timing, events: Events, planning_s: float) -> None:
-        self.gate, self._timing, self._events = Gate(timing), timing, events
-        self._planner = Worker(planning_s, events) if planning_s else None
-        self._rescuer = Worker(planning_s, events) if planning_s else None
+    def __init__(self, timing: Timing, alerts: Alerts, planning_s: float) -> None:
+        self.gate, self._timing, self._alerts = Gate(timing), timing, alerts
+        self._planner = Worker(planning_s, alerts) if planning_s else None
+        self._rescuer = Worker(planning_s, alerts) if planning_s else None
         self._hold = HoldLaw()
         self._law: Law | None = None
         self.proposal = Proposal(Schedule(), -math.inf, "waiting for the first plan", aim="hold")
@@ -37,13 +37,13 @@ class Pilot:
         # When the law is next due to be asked, and when the held schedule is due to be renewed.
         self._review_s = self._renew_s = -math.inf
 
-    def attend(self, knowledge: Knowledge, time_s: float, law: Law, urged: bool) -> None:
+    def attend(self, observer: Observer, time_s: float, law: Law, urged: bool) -> None:
         """Do whatever is due at a sample. `urged` asks the law even if it is not."""
-        gate, situation = self.gate, knowledge.situation
+        gate, situation = self.gate, observer.situation
         looks_ahead = getattr(law, "looks_ahead", True)
         if law is not self._law:
             self._law, self._review_s = law, -math.inf
-        if self._events.take_upset():
+        if self._alerts.take_recheck():
             gate.recheck(situation())
             self._review_s = -math.inf
             self._renew_s = self._renew_s if gate.held.holds else -math.inf
@@ -54,9 +54,9 @@ class Pilot:
             if reply and reply.law is law:
                 self._weigh(situation(), reply.proposals, looks_ahead)
                 if reply.late:
-                    self._events.alert("the plan came too late for its first burn")
+                    self._alerts.add("the plan came too late for its first burn")
                     self._review_s = -math.inf
-        elif urged or self._is_due(time_s, looks_ahead or knowledge.dwell.allows(time_s)):
+        elif urged or self._is_due(time_s, looks_ahead or observer.dwell.allows(time_s)):
             self._weigh(situation(), ask(law, situation()), looks_ahead)
 
         reply = self._rescuer.poll(time_s, gate.held.schedule) if self._rescuer else None
@@ -89,7 +89,7 @@ class Pilot:
                 failures.append(proposal)
                 continue
             if proposal.problem and proposal.problem != self.proposal.problem:
-                self._events.alert(proposal.problem)
+                self._alerts.add(proposal.problem)
             verdict = self.gate.offer(situation, proposal, looks_ahead)
             if verdict.holds:
                 self._accepted(situation, proposal, looks_ahead)
@@ -100,7 +100,7 @@ class Pilot:
             self.proposal = replace(self.proposal, problem=proposal.problem, aim=aim)
         if not self.falling_back:
             cause = failures[0] if failures else "the law found nothing safe to propose"
-            self._events.alert(f"{cause}: flying the fallback")
+            self._alerts.add(f"{cause}: flying the fallback")
         self.falling_back = True
         pause_s = self._timing.dwell_time_s / 4 if looks_ahead else self._timing.sample_period_s
         self._review_s = situation.on_grid(max(situation.time_s + pause_s, situation.opportunity_s))
@@ -125,7 +125,7 @@ class Pilot:
         verdicts: list[Certificate] = []
         for proposal in proposals:
             if isinstance(proposal, str):
-                self._events.alert(proposal)
+                self._alerts.add(proposal)
                 continue
             verdicts.append(gate.offer(situation, proposal, looks_ahead))
             if verdicts[-1].holds:
@@ -148,7 +148,7 @@ class Pilot:
             self._accepted(situation, self.proposal, looks_ahead)
             return
         if not conceded:
-            self._events.alert(f"nothing passes the gate ({gate.held.cause})")
+            self._alerts.add(f"nothing passes the gate ({gate.held.cause})")
         if searched:
             burning = gate.impulse(now).any()
             self._renew_s = situation.on_grid(now + dwell) if burning else self._renew_s

@@ -1,0 +1,1 @@
+"""What is known of the chaser, the target and the obstacles, each within hard bounds."""
