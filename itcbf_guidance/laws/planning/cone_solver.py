@@ -24,7 +24,16 @@ _ROUGH_GAP, _GAP = 2e-2, 3e-6
 def solve_cones(
     rows: Array, floor: Array, price: Array, cost: Array, cap: Array, strained: bool = False
 ) -> Iterator[Array]:
-    """A rough x, (k, 4), and then the optimal one, for `rows` (m, k, 4) of about unit size.
+    """`solve_with_duals` without the multipliers."""
+    return (x for x, _ in solve_with_duals(rows, floor, price, cost, cap, strained))
+
+
+def solve_with_duals(
+    rows: Array, floor: Array, price: Array, cost: Array, cap: Array, strained: bool = False
+) -> Iterator[tuple[Array, Array]]:
+    """A rough x (k, 4), and then the optimal one, each with the multipliers (m,) of the `rows`.
+
+    The rows, (m, k, 4), should be of about unit size.
 
     The rough one lets a caller see that rows are missing at half the cost. `strained` says that
     some rows may not be met, so that their multipliers should start near their prices.
@@ -56,14 +65,14 @@ def solve_cones(
         objective = cost @ cones[0, :, 0] + price @ shortfall + 1e-3 * scale
         if rough and gap < _ROUGH_GAP * objective:
             rough = False
-            yield cones[0]
+            yield cones[0], linear[1, -count:]
         if gap < _GAP * objective:
             break
         step = _newton_step(flat, stacked, cones, linear, primal_residual, dual_residual, gap)
         if step is None:
             break
         cones, linear = step
-    yield cones[0]
+    yield cones[0], linear[1, -count:]
 
 
 def _newton_step(
