@@ -4,6 +4,7 @@ from ..situation import Situation
 from .base import Barrier
 from .behind import BehindTarget
 from .corridor import ApproachCorridor
+from .hold import HoldRadius
 from .obstacles import KeepOutSpheres
 from .port import Port
 from .speed import SpeedLimit
@@ -27,4 +28,6 @@ def barriers_for(situation: Situation, contact: bool = False) -> list[Barrier]:
             found.append(Port(scenario.goal, corridor, scenario.goal.closing_speed_mps, contact))
     if rules.speed_limit:
         found.append(SpeedLimit(scenario.goal, rules.speed_limit))
+    if situation.hold:
+        found.append(HoldRadius(situation.hold))
     return found
