@@ -1,10 +1,8 @@
-"""Fixtures for every test: the reference folder, its auditor, and the `itcbf` command."""
+"""Fixtures for every test: the reference folder, the auditor, and the `itcbf` command."""
 
-import json
 import os
 import signal
 import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -19,7 +17,7 @@ if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
     signal.signal(signal.SIGINT, signal.default_int_handler)
 
 ROOT = Path(__file__).resolve().parents[1]
-AUDITOR = ROOT.parent / "shared" / "audit.py"
+SHARED = ROOT.parent / "shared"
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
@@ -28,36 +26,27 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session")
 def shared():
     """The reference folder beside the repository."""
-    if not AUDITOR.is_file():
+    if not (SHARED / "published").is_dir():
         pytest.skip("needs the reference folder ../shared")
-    return AUDITOR.parent
+    return SHARED
 
 
 @pytest.fixture(scope="session")
-def audit(shared, tmp_path_factory):
+def audit():
     """audit(run_folder): the independent auditor's findings, on the scenario that was flown."""
+    from audit import audit_folder
 
-    def findings(folder):
-        scenario = tmp_path_factory.mktemp("audit") / "scenario.yaml"
-        flown = json.loads((Path(folder) / "run.json").read_text(encoding="utf-8"))["scenario"]
-        scenario.write_text(json.dumps(flown))
-        command = [sys.executable, shared / "audit.py", scenario, folder]
-        done = subprocess.run(command, capture_output=True, text=True, timeout=300)
-        assert done.stdout, done.stderr
-        return json.loads(done.stdout)
-
-    return findings
+    return audit_folder
 
 
 @pytest.fixture
-def audited(request, tmp_path):
-    """`simulate`, with the auditor's second opinion wherever the reference folder is there."""
+def audited(audit, tmp_path):
+    """`simulate`, with the auditor's second opinion."""
     from itcbf_guidance import simulate
 
     def run(scenario, **options):
         flown = simulate(scenario, out=tmp_path / "audited", force=True, **options)
-        if AUDITOR.is_file():
-            assert request.getfixturevalue("audit")(tmp_path / "audited")["faults"] == []
+        assert audit(tmp_path / "audited")["faults"] == []
         return flown
 
     return run
