@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .arrays import Array, apply, norm
-from .interpolate import hermite
+from .interpolate import hermite, hermite_at
 from .reference import Frames, Reference
 
 _STEP_RAD = 0.06
@@ -77,9 +77,9 @@ class Trajectory:
 
     def state(self, time_s: float) -> Array:
         """The Hill state at one time, before any burn at that time."""
-        times = np.array([time_s])
-        done = np.searchsorted(self.burn_times_s, times - 1e-9)
-        return self.states(times, self.reference.frames(times), done)[0]
+        creep = hermite_at(self._knots, self._creep, self._creep_rate, time_s)
+        done = self.burn_times_s.searchsorted(time_s - 1e-9)
+        return self.reference.at(time_s).basis @ (self._constants[done] + creep)
 
     def _settle(self, frames: Frames, constants: Array) -> None:
         rows, columns = frames.basis[:, :3], frames.inverse[:, :, 3:]

@@ -8,6 +8,7 @@ direction or in all. docs/guarantees.md derives the allowances.
 import numpy as np
 
 from ..orbit.arrays import Array, gain, norm, unit
+from ..orbit.reference import Frames
 from ..orbit.relative import Nodes, Trajectory, bent_constants
 from ..scenario.model import Scenario
 from .situation import Situation
@@ -27,14 +28,24 @@ _REWEIGHTINGS = 3
 
 
 def impulse_errors(
-    scenario: Scenario, timing: BurnTiming, sizes_mps: Array, radius_m: float
+    scenario: Scenario,
+    timing: BurnTiming,
+    sizes_mps: Array,
+    radius_m: float,
+    frames: Frames | None = None,
 ) -> tuple[Array, Array]:
-    """The velocity and position errors of burns; a finite burn acts as a displaced impulse."""
+    """The velocity and position errors of burns; a finite burn acts as a displaced impulse.
+
+    Its thrust may be held inertially or on the Hill axes, which turn as `frames` at the burns say.
+    Without those, they turn at most as fast as they can on any closed orbit at `radius_m`.
+    """
     errors, stiffness = scenario.errors, scenario.orbit.field.gradient_bound(radius_m)
     execution = errors.impulse_mps + errors.impulse_fraction * sizes_mps
     largest, duration = sizes_mps + execution, timing.duration_s(sizes_mps)
     displacement = _BETWEEN * largest * (duration + timing.delay_s) / 2
-    return execution + largest * stiffness * duration**2 / 2, displacement
+    turning = stiffness**0.5 if frames is None else frames.rate + frames.roll_bound
+    turned = displacement * (turning + stiffness * duration / 2)
+    return execution + turned + largest * stiffness * duration**2 / 2, displacement
 
 
 class Spread:
@@ -67,7 +78,7 @@ class Spread:
 
         sizes, count = norm(burns.impulses_mps), len(burns)
         kicks, shifts = impulse_errors(
-            situation.scenario, situation.burn_timing, sizes, lowest.min()
+            situation.scenario, situation.burn_timing, sizes, lowest.min(), frames[at_burns]
         )
         active = (np.arange(count) < nodes.burns_done[:, None]).astype(float)
         floor = 1e-6 + 1e-9 * range_m[0]

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from situations import ORBITS, on_sphere, pinned, scenario, situation, sphere, true_motion
 
-from itcbf_guidance.safety.certificate import certify
+from itcbf_guidance.safety.certificate import certify, certify_drift
 from itcbf_guidance.safety.spread import PIECE_RAD
 from itcbf_guidance.safety.tube import Tube
 from itcbf_guidance.safety.values import BurnTiming, Schedule
@@ -79,6 +79,35 @@ def test_the_truth_stays_in_the_tube(seed, orbit, decades, orbits):
     assert (sizes**2 <= tube.support(nodes, error[:, :3])).all()
     settled = ~np.append(tube.unspent_mps.any(axis=1), True)[nodes]
     assert (np.linalg.norm(error[:, 3:], axis=1) <= tube.velocity_error_mps[nodes])[settled].all()
+
+
+@settings(max_examples=15)
+@given(SEEDS, st.sampled_from(sorted(ORBITS)), st.floats(1, 4), st.floats(0.02, 0.5))
+def test_the_truth_stays_in_the_envelope_between_nodes_and_during_burns(
+    seed, orbit, decades, orbits
+):
+    random = np.random.default_rng(seed)
+    now, burns, span_s = drawn_flight(random, orbit, 10**decades, orbits)
+    verdict = certify(now, burns, span_s)
+    during = burns.times_s + now.burn_timing.duration_s(np.linalg.norm(burns.impulses_mps[0])) / 3
+    times = np.unique([0.0, *random.uniform(0, span_s, 40), *(during + 1e-3), span_s])
+    for time_s, true in list(zip(times, a_truth(random, now, burns, times)[0], strict=True))[1:]:
+        state, position_m, velocity_mps = verdict.envelope(time_s)
+        assert np.linalg.norm(true[:3] - state[:3]) <= position_m
+        assert np.linalg.norm(true[3:] - state[3:]) <= velocity_mps
+    assert verdict.envelope(0.0)[0] == pytest.approx(now.state)
+    assert verdict.envelope(-1.0) is None and verdict.envelope(span_s + 1) is None
+    assert verdict.refused(0.0, "no").envelope(0.0) is None
+
+
+def test_the_drift_before_a_burn_that_is_due_now_is_judged_apart_from_the_burn():
+    chaser = {"position_m": [-100, -1000, 0], "velocity_mps": [0, 0.169, 0]}
+    station = sphere([0, 0, 0], 200, passive_safety_s=6000)
+    now = situation(scenario(chaser=chaser, obstacles=[station]))
+    assert certify(now, Schedule([0.0], [[0, 0.1, 0]]), 600).holds
+    verdict = certify_drift(now)
+    assert not verdict.holds and "drift rock" in verdict.cause
+    assert certify_drift(situation(scenario(obstacles=[station]))).holds
 
 
 @settings(max_examples=40)
