@@ -1,20 +1,29 @@
 """Rules that join several keys. A scenario that is merely hard to fly passes them."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable
 
 from .bodies import EARTH, body_with, least_radius_m
 from .limits import MAX_ORBITS, MAX_RANGE_FRACTION, MAX_SAMPLES
-from .model import Scenario
+from .mission_checks import Problems, places, sequence
+from .model import Chaser, Goal, Scenario, Waypoint
 from .problems import KeyPath, ScenarioError
 
-Problems = Iterator[ScenarioError]
 _FROM_TARGET = "Give it in metres from the target, in the Hill frame."
 
 
-def check(scenario: Scenario) -> None:
-    """Raise the first problem."""
-    for rule in (_orbit, _timing, _horizons, _ranges, _obstacles, _docking, _intervals):
+def check_setting(scenario: Scenario) -> None:
+    """Raise the first problem with the orbit or the times, on which relative orbits rest."""
+    _raise_first(scenario, _orbit, _timing, _horizons, sequence)
+
+
+def check_places(scenario: Scenario) -> None:
+    """Raise the first of the other problems."""
+    _raise_first(scenario, _ranges, _obstacles, _docking, _intervals, places)
+
+
+def _raise_first(scenario: Scenario, *rules: Callable[[Scenario], Problems]) -> None:
+    for rule in rules:
         for problem in rule(scenario):
             raise problem
 
@@ -36,7 +45,7 @@ def _orbit(scenario: Scenario) -> Problems:
         elif size_m * 1000 > surface_m and size_m < surface_m / 50:
             advice = f"If that is in kilometres, write it in metres: {size_m * 1000:.12g}."
         else:
-            advice = "Give it in metres, not kilometres, from the body's centre, not its surface."
+            advice = "Give it from the body's centre, not its surface, or give altitude_km instead."
         what = f"{body.name.title()}, radius" if body else "a body of this mass, radius over"
         yield ScenarioError(
             f"the orbit passes inside the planet ({what} {surface_m:.0f} m): "
@@ -95,32 +104,38 @@ def _horizons(scenario: Scenario) -> Problems:
 def _ranges(scenario: Scenario) -> Problems:
     orbit = scenario.orbit
     farthest_m = MAX_RANGE_FRACTION * orbit.periapsis_m
-    for section in ("chaser", "goal"):
-        if (range_m := math.hypot(*getattr(scenario, section).position_m)) > farthest_m:
+    states: dict[KeyPath, Chaser | Goal | Waypoint] = {
+        ("chaser",): scenario.chaser,
+        ("goal",): scenario.goal,
+        **{("waypoints", index): state for index, state in enumerate(scenario.waypoints)},
+    }
+    for path, state in states.items():
+        if (range_m := math.hypot(*state.position_m)) > farthest_m:
             yield ScenarioError(
                 f"{range_m:.0f} m from the target is past the limit of {farthest_m:.0f} m "
                 f"({MAX_RANGE_FRACTION:.0%} of the periapsis radius)",
                 _FROM_TARGET,
-                (section, "position_m"),
+                (*path, "position_m"),
             )
-    speed_mps = math.hypot(*scenario.chaser.velocity_mps)
-    if speed_mps > math.sqrt(orbit.mu_m3ps2 / orbit.periapsis_m) / 2:
-        yield ScenarioError(
-            f"{speed_mps:.6g} m/s is past the limit of half the orbital speed",
-            "Give it relative to the target, in the Hill frame.",
-            ("chaser", "velocity_mps"),
-        )
+        speed_mps = math.hypot(*state.velocity_mps)
+        if speed_mps > math.sqrt(orbit.mu_m3ps2 / orbit.periapsis_m) / 2:
+            yield ScenarioError(
+                f"{speed_mps:.6g} m/s is past the limit of half the orbital speed",
+                "Give it relative to the target, in the Hill frame.",
+                (*path, "velocity_mps"),
+            )
 
 
 def _obstacles(scenario: Scenario) -> Problems:
     # Gravity is singular at the body's centre, where no integrator can follow an obstacle.
     centre_m = (-math.hypot(*scenario.orbit.target_state()[:3]), 0.0, 0.0)
     core_m = least_radius_m(scenario.orbit.mu_m3ps2) / 2
-    first: dict[str, int] = {}
+    first: dict[str | int, int] = {}
     for index, obstacle in enumerate(scenario.obstacles):
-        if first.setdefault(obstacle.name, index) != index:
-            problem = f"'{obstacle.name}' is also the name of obstacles[{first[obstacle.name]}]"
-            yield ScenarioError(problem, "Give each its own.", ("obstacles", index, "name"))
+        for key, label in (("name", obstacle.name), ("id", obstacle.id)):
+            if label is not None and first.setdefault(label, index) != index:
+                problem = f"'{label}' is also the {key} of obstacles[{first[label]}]"
+                yield ScenarioError(problem, "Give each its own.", ("obstacles", index, key))
         if obstacle.motion == "orbit" and math.dist(obstacle.position_m, centre_m) < core_m:
             problem, path = "starts deep inside the planet", ("obstacles", index, "position_m")
             yield ScenarioError(problem, _FROM_TARGET, path)

@@ -147,6 +147,10 @@ def _syntax_error(error: yaml.MarkedYAMLError, lines: list[str]) -> ScenarioErro
     index = min(mark.line if mark else 0, len(lines) - 1)
     if "\t" in lines[index][: len(lines[index]) - len(lines[index].lstrip())]:
         suggestion = "Indent with spaces, not tabs."
+    elif re.search(
+        r"] *[a-zA-Z]", lines[min(getattr(error.problem_mark, "line", 0), len(lines) - 1)]
+    ):
+        suggestion = "Put a unit after each number, or end the key in it: position_km."
     elif opened:
         suggestion = "Check the brackets, quotes, commas and colons from this line on."
     else:

@@ -7,8 +7,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from .checks import check
+from .checks import check_places, check_setting
 from .document import parse
+from .epochs import standard_text
+from .keys import as_written
 from .limits import MAX_FILE_BYTES
 from .linked import resolve_files
 from .model import Obstacle, Scenario
@@ -18,6 +20,7 @@ from .quantities import ZERO
 from .scalars import read_number
 from .schema import read_section, to_data
 from .shipped import find_scenario
+from .shorthands import take_shapes, with_elements, with_shapes
 from .text import read_text
 
 FORMAT = 1
@@ -61,10 +64,14 @@ class ScenarioFile:
 
     def placed(self, error: ScenarioError) -> ScenarioError:
         """The error, with the override or the line that gave its key."""
+        path = as_written(self._data, error.path)
+        error = ScenarioError(error.problem, error.suggestion, path)
         for key, source in reversed(self._changed):
-            if error.path and all(a == b for a, b in zip(key, error.path, strict=False)):
+            if path and all(
+                a == b for a, b in zip(as_written(self._data, key), path, strict=False)
+            ):
                 return error.at(source)
-        return error.at(str(self.path), self._document.line_of(error.path) if error.path else None)
+        return error.at(str(self.path), self._document.line_of(path) if path else None)
 
 
 def scenario_from_dict(data: Mapping[str, Any]) -> Scenario:
@@ -83,9 +90,16 @@ def _build(data: Mapping[str, Any], folder: Path) -> Scenario:
     if read_number(version := sections.pop("format", FORMAT), ("format",)) != FORMAT:
         advice = f"This version reads `format: {FORMAT}`."
         raise ScenarioError(f"{shown(version)} is not supported", advice, ("format",))
-    scenario = read_section(Scenario, resolve_files(sections, folder))
-    check(scenario)
-    return replace(scenario, obstacles=tuple(map(_still_if_pinned, scenario.obstacles)))
+    sections, shapes = take_shapes(resolve_files(with_elements(sections), folder))
+    scenario = read_section(Scenario, sections)
+    check_setting(scenario)
+    scenario = with_shapes(scenario, shapes)
+    check_places(scenario)
+    return replace(
+        scenario,
+        epoch=scenario.epoch and standard_text(scenario.epoch),
+        obstacles=tuple(map(_still_if_pinned, scenario.obstacles)),
+    )
 
 
 def _require_sections(data: object) -> None:

@@ -9,7 +9,7 @@ from ..orbit.elements import state_from_elements
 from ..orbit.gravity import EARTH_J2, EARTH_MU_M3PS2, Gravity
 from .epochs import IsEpoch
 from .guidance_settings import GuidanceSettings
-from .limits import MAX_TRACKS
+from .limits import MAX_TRACK_ID, MAX_TRACKS, MAX_WAYPOINTS
 from .plant_settings import Faults, Truth
 from .quantities import (
     ZERO,
@@ -79,7 +79,7 @@ class Obstacle:
     passive_safety_s: NonNegative = 0.0
     semi_axes_m: tuple[Positive, Positive, Positive] | None = None
     until: str | None = None
-    id: int | None = None
+    id: Annotated[int, Range(at_least=0, at_most=MAX_TRACK_ID)] | None = None
 
     @property
     def axes_m(self) -> Vector:
@@ -254,7 +254,7 @@ class Scenario:
     truth: Truth = Truth()
     faults: Faults = Faults()
     guidance: GuidanceSettings = GuidanceSettings()
-    waypoints: tuple[Waypoint, ...] = ()
+    waypoints: Annotated[tuple[Waypoint, ...], Entries(0, MAX_WAYPOINTS)] = ()
     operator: Operator = Operator()
 
     def errors_after(self, count: int) -> Errors:

@@ -4,7 +4,10 @@ import re
 from typing import Any
 
 from .document import parse
+from .keys import replaces, spells
 from .problems import KeyPath, ScenarioError, key_text
+from .schema import InUnit
+from .units import split_key
 
 _KEY = re.compile(r"\w+(\.\w+|\[\d+\]){0,8}", re.ASCII)
 
@@ -31,6 +34,13 @@ def _replaced(data: Any, path: KeyPath, depth: int, value: Any) -> Any:
     step, parent = path[depth], key_text(path[:depth])
     if isinstance(step, str) and isinstance(data, dict | None):
         data = data or {}
+        if depth + 1 == len(path):
+            others = (key for key in data if key != step and replaces(step, key))
+            # A null takes away only what it names, in whichever unit the file gave that.
+            dropped = [key for key in others if value is not None or spells(key, step)]
+            return {key: data[key] for key in data if key not in dropped} | {step: value}
+        if step not in data and (key := next((k for k in data if spells(k, step)), None)):
+            step, value = key, InUnit(value, split_key(step)[1])  # one number of a vector
         return data | {step: _replaced(data.get(step), path, depth + 1, value)}
     if isinstance(step, int) and isinstance(data, list) and step < len(data):
         return [*data[:step], _replaced(data[step], path, depth + 1, value), *data[step + 1 :]]

@@ -32,7 +32,7 @@ class Range:
             ("at most", self.at_most),
         )
         return " and ".join(
-            f"{word} {end:g}" for word, end in ends if end is not None and math.isfinite(end)
+            f"{word} {end:.12g}" for word, end in ends if end is not None and math.isfinite(end)
         )
 
 

@@ -1,16 +1,22 @@
 """Numbers, switches, choices and names, from text or from Python values."""
 
-import difflib
 import math
 import numbers
 import re
 from collections.abc import Collection
 from datetime import date
+from decimal import Decimal
 
 from .limits import MAX_MAGNITUDE, MAX_NAME_LENGTH
 from .problems import KeyPath, ScenarioError, shown
+from .suggestions import one_of, suggest
+from .units import Unit, endings_like, unit_named
 
 _NUMBER = re.compile(r"[-+]?(\d+(_\d+)*\.?\d*|\.\d+)(e[-+]?\d+)?", re.ASCII)
+_WITH_UNIT = re.compile(
+    r"([-+−]?[\d.][\d_.,' ]*?(?:e[-+−]?\d+)?) *\[?((?:[^\W\d_]|[°%/]| 1/).*?)]?", re.I
+)
+_FRAMES = {"j2000": "eme2000", "j2k": "eme2000", "mj2000eq": "eme2000", "gcrf": "icrf"}
 _SWITCHES = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
@@ -31,6 +37,32 @@ def read_number(value: object, path: KeyPath) -> float:
     return number
 
 
+def split_unit(value: object) -> tuple[object, str]:
+    """The number of `0.2 km`, and its unit. With no unit, the value and no text."""
+    text = value.strip() if isinstance(value, str) and len(value) <= 400 else ""
+    if _NUMBER.fullmatch(text.lower().replace("−", "-")) or not (
+        found := _WITH_UNIT.fullmatch(text)
+    ):
+        return value, ""
+    return found[1], found[2].strip()
+
+
+def read_quantity(value: object, written: Unit | None, wanted: Unit, path: KeyPath) -> float:
+    """A number in `wanted` units. It is given in its own unit, or else in its key's, `written`."""
+    figures, symbol = split_unit(value)
+    number, unit = read_number(figures, path), unit_named(symbol) if symbol else written
+    if unit is None and not symbol and not number:
+        return number
+    if unit is None or unit.measure != wanted.measure:
+        found = f"is not {wanted.measure} in a known unit" if symbol else "has no unit"
+        advice = f"Follow the number with one of: {endings_like(wanted)}."
+        raise ScenarioError(f"{shown(value)} {found}", advice, path)
+    if unit == wanted:
+        return number
+    # In decimals, so that 6878.137 km is the same float as 6878137 m.
+    return read_number(float(Decimal(repr(number)) * unit.size / wanted.size), path)
+
+
 def _number_advice(text: str) -> str:
     if re.fullmatch(r"[-+]?[1-9]\d{0,2}([, ']\d{3})+(\.\d*)?", text):
         plain = re.sub("[, ']", "", text)
@@ -43,7 +75,7 @@ def _number_advice(text: str) -> str:
     if text.lstrip("+-.") in ("nan", "inf", "infinity"):
         return "NaN and infinity cannot be flown: write the real value."
     if re.fullmatch(r"[-+.\de]+ ?[a-z°%][a-z/^²³\d]*", text):
-        return "Write the number alone, in the unit that ends the key's name."
+        return "Write the number alone: this key has no unit."
     return "Write one such as 45, 0.5 or 3.986e14."
 
 
@@ -67,10 +99,12 @@ def read_switch(value: object, path: KeyPath) -> bool:
 def read_choice(value: object, choices: Collection[str], path: KeyPath) -> str:
     """One of `choices`, in any letter case."""
     text = re.sub("[- ]", "_", value.strip().lower()) if isinstance(value, str) else ""
+    is_frame = "eme2000" in choices
+    text = _FRAMES.get(text, text) if is_frame else text
     if text not in choices:
-        raise ScenarioError(
-            f"expected a choice, found {shown(value)}", suggest(text, choices), path
-        )
+        # Frames that differ by a letter, as ITRF and ICRF do, differ by thousands of kilometres.
+        advice = one_of(choices) if is_frame else suggest(text, choices)
+        raise ScenarioError(f"expected a choice, found {shown(value)}", advice, path)
     return text
 
 
@@ -81,17 +115,3 @@ def read_name(value: object, path: KeyPath) -> str:
         problem = f"{shown(value)} is not one line of at most {MAX_NAME_LENGTH} characters"
         raise ScenarioError(problem, "Shorten it, and remove control characters.", path)
     return text
-
-
-def closest(word: str, known: Collection[str]) -> str | None:
-    """The one of `known` that `word` most likely stands for."""
-    word = word[:100].lower()
-    longer = [name for name in known if name.startswith(f"{word}_")]
-    return next(
-        iter(difflib.get_close_matches(word, longer or known, 1, 0 if longer else 0.7)), None
-    )
-
-
-def suggest(word: str, known: Collection[str]) -> str:
-    guess = closest(word, known)
-    return f"Did you mean '{guess}'?" if guess else f"Use one of: {', '.join(known)}."

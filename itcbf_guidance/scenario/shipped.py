@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from .problems import ScenarioError
-from .scalars import closest
+from .suggestions import closest
 
 _PACKAGE = Path(__file__).resolve().parent.parent
 

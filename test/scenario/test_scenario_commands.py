@@ -26,9 +26,10 @@ def test_init_writes_a_valid_scenario_and_replaces_nothing_unasked(itcbf, tmp_pa
 def test_the_templates_optional_lines_are_valid_too(itcbf, tmp_path):
     itcbf("init", "new/all.yaml")
     path = tmp_path / "new" / "all.yaml"
-    path.write_text(re.sub(r"(?m)^( *)# ([a-z_0-9]+: )", r"\1\2", path.read_text()))
+    path.write_text(re.sub(r"(?m)^( *)# ([ -]*[a-z_0-9]+: )", r"\1\2", path.read_text()))
     scenario = load_scenario(path)
     assert scenario.constraints.corridor and scenario.errors.track_velocity_mps and scenario.epoch
+    assert scenario.obstacles[0].until == scenario.waypoints[0].name
 
 
 def test_check_refuses_in_one_line_with_status_2(itcbf):
