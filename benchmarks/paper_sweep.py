@@ -2,16 +2,14 @@
 
     python -m benchmarks.paper_sweep [--shared FOLDER] [--dwell S ...]
 
-FOLDER holds audit.py and published/runs.csv. Prints fuel and arrival for the authors, for our
+FOLDER holds published/runs.csv. Prints fuel and arrival for the authors, for our
 paper law under each kind of bounds, and for our planned law. Exits 1 if the audit finds a fault,
 or if with `published` bounds we miss the 123 m that the authors reached.
 """
 
 import argparse
 import csv
-import json
 import math
-import subprocess
 import sys
 import tempfile
 from dataclasses import dataclass
@@ -19,8 +17,9 @@ from pathlib import Path
 
 from tqdm import tqdm
 
+from audit import audit_folder
 from itcbf_guidance.orbit.arrays import norm
-from itcbf_guidance.scenario import load_scenario, scenario_to_dict
+from itcbf_guidance.scenario import load_scenario
 from itcbf_guidance.sim.loop import simulate
 
 from .published_decisions import PUBLISHED
@@ -53,18 +52,14 @@ def _short_of_goal(fuel_mps: float, range_m: float) -> str:
     return f"{fuel_mps:.2f} m/s, ends at {range_m:,.{2 if range_m < 10 else 0}f} m"
 
 
-def fly(audit: Path, dwell_s: str, settings: list[str]) -> Flown:
+def fly(dwell_s: str, settings: list[str]) -> Flown:
     """One run, and the audit of its folder."""
     common = [f"timing.dwell_time_s={dwell_s}", "guidance.subintervals=10"]
     scenario = load_scenario("paper", [*common, *settings])
     with tempfile.TemporaryDirectory() as folder:
-        out, flown = Path(folder, "run"), Path(folder, "scenario.yaml")
-        run = simulate(scenario, out=out)
-        flown.write_text(json.dumps(scenario_to_dict(scenario)))
-        done = subprocess.run([sys.executable, audit, flown, out], capture_output=True, text=True)
-    if not done.stdout:
-        raise RuntimeError(f"{audit} failed:\n{done.stderr}")
-    return Flown(json.loads(done.stdout), float(norm(run.trajectory.hill[:, :3]).min()))
+        run = simulate(scenario, out=Path(folder, "run"))
+        findings = audit_folder(Path(folder, "run"))
+    return Flown(findings, float(norm(run.trajectory.hill[:, :3]).min()))
 
 
 def main() -> int:
@@ -72,9 +67,9 @@ def main() -> int:
     parser.add_argument("--shared", type=Path, default=PUBLISHED.parent, metavar="FOLDER")
     parser.add_argument("--dwell", nargs="+", metavar="S", help="only these dwell times")
     args = parser.parse_args()
-    audit, runs = args.shared / "audit.py", args.shared / "published" / "runs.csv"
-    if not (audit.is_file() and runs.is_file()):
-        parser.error(f"{args.shared} needs audit.py and published/runs.csv")
+    runs = args.shared / "published" / "runs.csv"
+    if not runs.is_file():
+        parser.error(f"{args.shared} needs published/runs.csv")
     rows = csv.DictReader(runs.read_text().splitlines())
     authors = {row["dwell_time_s"]: row for row in rows if row["bound"] == "psi_star"}
     if unknown := set(args.dwell or ()) - set(authors):
@@ -86,7 +81,7 @@ def main() -> int:
     )
     for dwell_s in tqdm(args.dwell or authors, unit="dwell", disable=None):
         theirs = authors[dwell_s]
-        ours = {name: fly(audit, dwell_s, settings) for name, settings in LAWS.items()}
+        ours = {name: fly(dwell_s, settings) for name, settings in LAWS.items()}
         cell = _short_of_goal(float(theirs["total_delta_v_mps"]), float(theirs["final_range_m"]))
         lines.append(f"| {dwell_s} | {cell} | {' | '.join(run.cell for run in ours.values())} |")
         for name, run in ours.items():

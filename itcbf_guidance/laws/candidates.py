@@ -10,6 +10,9 @@ from ..scenario.model import Thruster
 
 #: Towards the faces, edges and corners of a cube on the Hill axes.
 DIRECTIONS = unit(np.array([d for d in itertools.product((0.0, 1.0, -1.0), repeat=3) if any(d)]))
+#: A law that puts off its burns keeps some thrust in hand, or it would end on the very edge of
+#: what can be done, and fall off as the look-ahead moves on.
+SPARING = 0.7
 #: A burn on a limit of the thruster stays this part inside it, whatever the round-off.
 _INSIDE = 1e-9
 

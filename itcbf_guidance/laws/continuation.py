@@ -16,9 +16,6 @@ from .planning.slots import Slots
 from .planning.task import Task
 
 EFFORT = 10
-#: A law that puts off its burns keeps some thrust in hand, or it would end on the very edge of
-#: what can be done, and fall off as the look-ahead moves on.
-SPARING = 0.7
 _SPREAD = 4
 
 

@@ -1,7 +1,11 @@
-"""The `filter` law: someone else's controller, changed only as far as safety demands."""
+"""The `filter` law: someone else's controller, changed only as far as safety demands.
 
+Every search here is of a fixed size, and a step puts only a few proposals to the gate, so that a
+step's time is bounded. If the gate takes none, the schedule that it already holds is flown.
+"""
+
+import itertools
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -9,88 +13,119 @@ from ..orbit.arrays import Array, norm, unit
 from ..safety.situation import Situation
 from ..safety.values import Schedule
 from .base import Proposal
-from .continuation import EFFORT, SPARING, Continuer, review_window_s, safety_task, steer
-from .follow import contact_time_s
-from .hold import lasting
-from .planning.arrival import Arrival
-from .planning.search import explore
+from .candidates import flyable
+from .continuation import review_window_s
+from .nearest import Candidate, continued, nearest_safe
+from .rollout import Rollout
 
+_SAFE = "the nominal command is safe"
+_CLIPPED = "the nominal command was brought into the thruster's range"
 _NEAREST = "the nominal command is unsafe: flying the nearest safe one"
 _REFUSED = "the nominal command is unsafe: coasting"
 _UNASKED = "a coast is unsafe: burning unasked"
+
+#: The most proposals in one step. Each costs the gate a certification.
+MOST_PROPOSALS = 5
+#: A search allows for the errors this many times over; if the gate refuses, then the next.
+_CAUTIONS = (1.1, 2.0)
+#: The rollout takes the errors a little larger than the gate does. So the gate is still asked
+#: about a nominal burn that would seem safe with this part of them.
+_HOPEFUL = 0.4
+#: A coast's review is sought at these parts of the time from the soonest to the latest.
+_REVIEW_SHARES = (1.0, 0.4, 0.15, 0.0)
+#: The proof of contact goes on until this many times the position error is through the port.
+_THROUGH = 1.2
 
 
 class FilterLaw:
     """Flies `situation.nominal_mps` if the gate accepts it, and else the nearest that it does."""
 
     looks_ahead = True
-
-    def __init__(self) -> None:
-        self._continuer = Continuer(SPARING)
+    in_background = False
 
     def propose(self, situation: Situation) -> Iterator[Proposal]:
-        ready = situation.opportunity_s <= situation.time_s
-        wish = situation.nominal_mps if ready and situation.nominal_mps is not None else np.zeros(3)
-        if wish.any():
-            yield from self._burns(situation, wish)
-        else:
-            yield from self._secure(situation, wish, "the nominal command is safe")
-        if ready and (way := lasting(situation, _UNASKED, self._continuer.last)):
-            yield replace(way, aim="approach", reason=_NEAREST if wish.any() else _UNASKED)
-        if ready and not wish.any():
-            yield from (proposal for _, proposal in _nearest(situation, wish, wish))
-
-    def _burns(self, situation: Situation, wish: Array) -> Iterator[Proposal]:
-        """The wish, and then what is nearest to it, a coast included."""
-        limits, size = situation.scenario.thruster, float(norm(wish))
-        allowed, reason = wish, "the nominal command is safe"
-        if not limits.min_impulse_mps <= size <= limits.max_impulse_mps:
-            low, high = limits.min_impulse_mps * (1 + 1e-9), limits.max_impulse_mps * (1 - 1e-9)
-            allowed = unit(wish) * np.clip(size, low, high) * (size > low / 2)
-            reason = "the nominal command was brought into the thruster's range"
-        yield from self._secure(situation, allowed, reason)
-        found = _nearest(situation, wish, allowed)
-        yield from (proposal for distance, proposal in found if distance < size)
-        yield from self._secure(situation, np.zeros(3), _REFUSED)
-        yield from (proposal for distance, proposal in found if distance >= size)
-
-    def _secure(self, situation: Situation, impulse: Array, reason: str) -> list[Proposal]:
-        proposal = _proposal(situation, impulse, reason)
-        secured = self._continuer.secure(situation, proposal) or _contact(situation, proposal)
-        return [secured] if secured else []
+        ready, nominal = situation.opportunity_s <= situation.time_s, situation.nominal_mps
+        nominal = nominal if ready and nominal is not None else np.zeros(3)
+        return itertools.islice(guarded(situation, nominal), MOST_PROPOSALS)
 
 
-def _proposal(situation: Situation, impulse: Array, reason: str) -> Proposal:
-    now, dwell = situation.time_s, situation.scenario.timing.dwell_time_s
-    review_s = situation.on_grid(now + (dwell if impulse.any() else review_window_s(situation)))
-    return Proposal(Schedule.single(now, impulse), review_s, reason)
+def guarded(situation: Situation, nominal_mps: Array) -> Iterator[Proposal]:
+    """A burn now, or a coast if it is zero, and then whatever seems safe, the nearest first."""
+    thruster, size = situation.scenario.thruster, float(norm(nominal_mps))
+    allowed, reason = nominal_mps, _SAFE
+    if size and not thruster.min_impulse_mps <= size <= thruster.max_impulse_mps:
+        allowed, reason = flyable(nominal_mps, thruster), _CLIPPED
+    coasted = not allowed.any()
+    if coasted:
+        yield from _coasts(situation, reason)
+    if situation.opportunity_s > situation.time_s:
+        return
+    rested_s = situation.on_grid(situation.time_s + situation.scenario.timing.dwell_time_s)
+    rollout = Rollout(situation, rested_s, size)
+    if allowed.any():
+        yield from _unchanged(situation, rollout, allowed, reason)
+    for caution in _CAUTIONS:
+        found = nearest_safe(rollout.with_caution(caution), nominal_mps, thruster)
+        nearer = found.margin_m >= 0 and norm(found.impulse_mps - nominal_mps) < size
+        if not (nearer or coasted):
+            coasted = True
+            yield from itertools.islice(_coasts(situation, _REFUSED), 1)
+        if found.impulse_mps.any():
+            yield _proposal(rollout, found, _NEAREST if size else _UNASKED)
+    if not coasted:
+        yield from _coasts(situation, _REFUSED)
 
 
-def _contact(situation: Situation, proposal: Proposal) -> Proposal | None:
-    """An action that leaves no retreat may still pass, if it surely makes good contact soon."""
-    now, goal, burns = situation.time_s, situation.scenario.goal, proposal.schedule
-    if not goal.closing_speed_mps:
+def _proposal(rollout: Rollout, candidate: Candidate, reason: str) -> Proposal:
+    schedule = rollout.schedule(candidate.impulse_mps, candidate.way)
+    return Proposal(schedule, rollout.review_s, reason)
+
+
+def _coasts(situation: Situation, reason: str) -> Iterator[Proposal]:
+    """The longest coast that seems to have a continuation, and then the shortest."""
+    now, still = situation.time_s, np.zeros(3)
+    period = situation.scenario.timing.sample_period_s
+    soonest_s = situation.on_grid(max(now + period, situation.opportunity_s))
+    span_s = max(now + review_window_s(situation) - soonest_s, 0.0)
+    reviews = (situation.on_grid(soonest_s + share * span_s) for share in _REVIEW_SHARES)
+    for review_s in dict.fromkeys(time_s for time_s in reviews if time_s > soonest_s):
+        rollout = Rollout(situation, review_s)
+        if (found := continued(rollout, still)).margin_m >= 0:
+            yield _proposal(rollout, found, reason)
+            break
+    yield from _unchanged(situation, Rollout(situation, soonest_s), still, reason)
+
+
+def _unchanged(
+    situation: Situation, rollout: Rollout, impulse_mps: Array, reason: str
+) -> Iterator[Proposal]:
+    """A burn or a coast with a continuation or, if it leaves no retreat, with good contact."""
+    found = continued(rollout, impulse_mps)
+    if found.margin_m >= 0 or continued(rollout.with_caution(_HOPEFUL), impulse_mps).margin_m >= 0:
+        yield _proposal(rollout, found, reason)
+    if by_s := _contact_s(situation, rollout, impulse_mps):
+        yield Proposal(
+            Schedule.single(situation.time_s, impulse_mps), by_s, reason, contact_by_s=by_s
+        )
+
+
+def _contact_s(situation: Situation, rollout: Rollout, impulse_mps: Array) -> float | None:
+    """When the hindmost possible chaser is through the port, if the contact seems a good one."""
+    goal, corridor = situation.scenario.goal, situation.scenario.constraints.corridor
+    if not (goal.closing_speed_mps and corridor):
         return None
-    aim = Arrival.at(situation, goal, now).state
-    closing = (situation.state[3:] + burns.impulses_mps.sum(axis=0)) @ aim[3:]
-    short = (aim[:3] - situation.state[:3]) @ aim[3:]
-    if not 0 < short < closing * situation.lookahead_s:
+    axis, (states, error_m) = unit(np.array(corridor.axis)), rollout.path(impulse_mps)
+    offsets = states[:, :3] - goal.position_m
+    # A millimetre more, for a flight with no errors at all.
+    short_m = offsets @ axis + _THROUGH * error_m + 1e-3
+    through = int(np.argmax(short_m < 0))
+    if not through:
         return None
-    by_s = contact_time_s(situation, Arrival.at(situation, goal, now + short / closing), burns)
-    return replace(proposal, review_s=by_s, contact_by_s=by_s)
-
-
-def _nearest(situation: Situation, wish: Array, allowed: Array) -> list[tuple[float, Proposal]]:
-    """Burns now that seem safe, each after its distance from the wish, the nearest first."""
-    now = situation.time_s
-    review_s = now + situation.scenario.timing.dwell_time_s
-    task = safety_task(situation, Schedule(), now, review_s + situation.lookahead_s)
-    task = replace(task, wish_mps=wish, authority=SPARING)
-    found = []
-    for guess in (Schedule.single(now, allowed), steer(task, np.zeros(3))):
-        answer = explore(task, guess, EFFORT, gain=0.02)
-        if answer.feasible:
-            distance = float(norm(task.slots.gather(answer.schedule)[0] - wish))
-            reason = _NEAREST if wish.any() else _UNASKED
-            found.append((distance, Proposal(answer.schedule, review_s, reason)))
-    return sorted(found, key=lambda entry: entry[0])
+    share = short_m[through - 1] / (short_m[through - 1] - short_m[through])
+    offset = offsets[through - 1] + share * (offsets[through] - offsets[through - 1])
+    aside_m, closing_mps = norm(offset - (offset @ axis) * axis), -states[through, 3:] @ axis
+    low, high = goal.closing_speed_mps
+    if aside_m > goal.position_tolerance_m or not low < closing_mps < high:
+        return None
+    before_s, after_s = rollout.times_s[through - 1 : through + 1]
+    return float(before_s + share * (after_s - before_s))

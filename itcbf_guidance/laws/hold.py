@@ -1,5 +1,6 @@
 """The law of last resort: coast while that is safe, and otherwise get clear."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -9,8 +10,10 @@ from ..safety.certificate import certify
 from ..safety.situation import Situation
 from ..safety.values import Schedule
 from .base import Proposal
-from .continuation import EFFORT, SPARING, Continuer, review_window_s, safety_task, screen, steer
+from .candidates import SPARING
+from .continuation import EFFORT, Continuer, review_window_s, safety_task, screen, steer
 from .planning.search import explore
+from .station_keeping import StationKeepingLaw
 
 _BURNING = "burning to stay clear"
 #: Long enough to see the secular drift that a burn starts, as a part of an orbit.
@@ -20,12 +23,15 @@ _LASTING_ORBITS = 0.8
 class HoldLaw:
     """Stays safe with no goal in mind. If nothing is safe, its last proposals violate little."""
 
-    looks_ahead = True
+    looks_ahead = in_background = True
 
     def __init__(self) -> None:
         self._continuer = Continuer(SPARING)
 
     def propose(self, situation: Situation) -> Iterator[Proposal]:
+        if situation.hold:
+            # The searches below know nothing of the radius, so this is also what violates it least.
+            yield from itertools.islice(StationKeepingLaw().propose(situation), 1)
         cornered = is_cornered(situation)
         if not cornered:
             coast = self.coast(situation, "holding: the coast is safe")

@@ -16,11 +16,12 @@ from ..orbit.arrays import Array, apply, dot, norm
 from ..safety.barriers.hold import HOLD_MARGIN
 from ..safety.clearance import Clearance, allowed_speed_mps
 from ..safety.gate import check
-from ..safety.hold_region import HoldRegion, holding_error_mps
+from ..safety.hold_region import HoldRegion, holding_error_mps, worst_position_error_m
 from ..safety.situation import HOLD_SPAN, Situation
 from ..safety.values import Schedule
 from .base import Proposal
-from .candidates import DIRECTIONS, flyable, polished
+from .candidates import DIRECTIONS, SPARING, flyable, polished
+from .drifts import Drifts
 
 #: A stay is followed for this many orbits, which shows both the secular drift and the swing.
 _HORIZON_ORBITS = 1.25
@@ -35,11 +36,20 @@ _BURN_CHARGE = 0.01
 _LEAST_ROOM = 0.1
 #: The part of the speed limit that a burn may use.
 _SPEED_SHARE = 0.8
-#: A hold that is past its least stay is expected to go on for this part of its age again.
-_PATIENCE = 0.5
+#: A hold that is past its least stay is expected to go on for this part of its age again,
+#: and for this many dwells at the least.
+_PATIENCE, _LEAST_DWELLS = 0.5, 3
 #: The longest coast between reviews, in orbits. Longer saves computing, and sees a push later.
 _REVIEW_ORBITS = 0.1
+#: The work of a step: the times at which the next burn is tried, the rounds that polish one that
+#: is due, and the most burns in a continuation.
 _BURN_TIMES, _POLISH_ROUNDS, _MOST_BURNS = 4, 4, 6
+#: After a refusal, only this part of the room is used.
+_CAUTIOUS_SHARE = 0.4
+#: A burn's drift must be clear with its errors taken this many times over.
+_DRIFT_CAUTION = 1.2
+#: A rate, in m/s², that no burn which lasts comes near.
+_UNFIT = 1e6
 
 
 class StationKeepingLaw:
@@ -54,33 +64,48 @@ class StationKeepingLaw:
 
     def __init__(self, region: HoldRegion | None = None, release_s: float = math.inf) -> None:
         self.region, self._release_s = region, release_s
+        self._minding_drifts, self._failing_s = False, math.inf
 
     def propose(self, situation: Situation) -> Iterator[Proposal]:
-        """The thriftiest way to stay, then a more cautious one, and then why neither will do."""
+        """The thriftiest way to stay, and then a more cautious one, which says if it fails too."""
         self.region = region = situation.hold or self.region
         if region is None:
             raise ValueError("there is no hold to keep")
         now, dwell = situation.time_s, situation.scenario.timing.dwell_time_s
-        wait_s = max(_PATIENCE * (now - region.start_s), 3 * dwell)
+        wait_s = max(_PATIENCE * (now - region.start_s), _LEAST_DWELLS * dwell)
         useful_s = max(self._release_s, now) + wait_s
-        yield _Stay(situation, region, useful_s, 1.0).proposal()
-        cautious = _Stay(situation, region, useful_s, 0.4).proposal()
-        yield cautious
+        failing_s, self._failing_s = min(self._failing_s, now), math.inf
+        yield _Stay(situation, region, useful_s, 1.0, self._minding_drifts).proposal()
+        # Most holds are far from losing their passive safety, so it is modelled only once it binds.
+        self._minding_drifts = True
+        cautious = _Stay(situation, region, useful_s, _CAUTIOUS_SHARE, True).proposal()
         verdict = check(situation, cautious, looks_ahead=True)
+        if verdict.holds:
+            yield cautious
+            return
+        # A radius that is lost is flown back to. Any other constraint outranks the hold, once the
+        # next few fixes have not mended it.
+        self._failing_s = failing_s
         broken = [name for name, margin in verdict.margins.items() if margin < 0]
-        # A radius that is lost is flown back to. Any other constraint outranks the hold.
-        problem = f"the hold cannot be kept ({verdict.cause})"
-        yield replace(cautious, problem=problem, aim="hold" if broken == [HOLD_MARGIN] else "abort")
+        lost = broken != [HOLD_MARGIN] and now - failing_s >= min(dwell, situation.lookahead_s / 4)
+        problem = f"the hold cannot be kept ({verdict.cause.partition(' by ')[0]})"
+        yield replace(cautious, problem=problem, aim="abort" if lost else "hold")
 
 
 class _Stay:
     """The offset from the hold's point, from the next opportunity on, as burns are added to it.
 
     useful_s: a stay beyond this time is worth nothing. share: the part of the room to use.
+    drifting: whether to rank burns by their passive safety too.
     """
 
     def __init__(
-        self, situation: Situation, region: HoldRegion, useful_s: float, share: float
+        self,
+        situation: Situation,
+        region: HoldRegion,
+        useful_s: float,
+        share: float,
+        drifting: bool,
     ) -> None:
         self._situation, self._region, self._useful_s = situation, region, useful_s
         scenario, reference, start_s = (
@@ -107,8 +132,12 @@ class _Stay:
             self._offsets = apply(frames.basis, constants) - centres
 
         span_s = start_s + self._pause_s + lookahead_s - situation.estimate.time_s
-        kick_mps = holding_error_mps(scenario, region.hover_mps2(frames[0]), span_s)
-        self._reserve_m = float(situation.error_growth.after(span_s, kick_mps))
+        hover, most_mps = region.hover_mps2(frames[0]), scenario.thruster.max_impulse_mps
+        self._braking_mps = SPARING * max(most_mps - hover * self._dwell_s, most_mps / 10)
+        kick_mps = holding_error_mps(scenario, hover, span_s)
+        growth, worst_m = situation.error_growth, worst_position_error_m(scenario.errors, state[:3])
+        growth = replace(growth, position_m=max(growth.position_m, float(worst_m)))
+        reserve_m = float(growth.after(span_s, kick_mps))
         self._clearance: Clearance | None = Clearance(
             scenario, situation.forecast, times, centres[:, :3], region.radius_m, start_s + span_s
         )
@@ -116,22 +145,30 @@ class _Stay:
         if clear_m.min() >= region.radius_m:
             self._clearance = None
         room_m = min(region.radius_m, max(float(clear_m[0]), _LEAST_ROOM * region.radius_m))
-        self._room_m = share * max(room_m - self._reserve_m, _LEAST_ROOM * room_m)
+        self._room_m = share * max(room_m - reserve_m, _LEAST_ROOM * room_m)
         self._inset_m = room_m - self._room_m
         self._charge_mps = scenario.errors.impulse_mps
         self._charge_mps += _BURN_CHARGE * self._room_m * float(frames.rate[0])
-        # A chaser that has strayed into the reserve is given a pause to come back out of it.
-        strayed_m = max(self._inset_m - float(self._margins(self._offsets[:, :3])[0]), 0.0)
-        back = np.clip(2 - (times - start_s) / self._pause_s, 0.0, 1.0)
+        # A chaser that has strayed into the reserve is given two pauses to come back out of it.
+        strayed_m = max(self._inset_m - float(self._margins(self._offsets)[0]), 0.0)
+        back = np.clip(1 - (times - start_s) / (2 * self._pause_s), 0.0, 1.0)
         self._floor_m = self._inset_m - (strayed_m + 1e-9 * room_m) * back
-        self._burns = Schedule()
+        self._burns, self._proved_s = Schedule(), start_s + self._pause_s + lookahead_s
+        self._drifts, self._caution = None, _DRIFT_CAUTION / math.sqrt(share)
+        if drifting and situation.forecast.passive_safety_s.any():
+            self._drifts = Drifts(situation, self._proved_s)
 
     def proposal(self) -> Proposal:
         """Coast or burn now, with as many later burns as the look-ahead needs."""
         situation, times = self._situation, self._times
         start_s, lookahead_s = times[0], situation.lookahead_s
         latest_s = start_s + max(_REVIEW_ORBITS * situation.scenario.orbit.period_s, self._pause_s)
-        self._add_burn(self._useful_s, _BURN_TIMES)
+        if self._drifts:
+            latest_s = start_s + self._pause_s
+        if self._drift_shortfalls_m(0, self._offsets[:1], np.zeros(1))[0]:
+            self._fire(*self._best_at(0)[1:])
+        else:
+            self._add_burn(self._useful_s, _BURN_TIMES)
         while len(self._burns) < _MOST_BURNS:
             review_s = min([latest_s, *self._burns.between(start_s + self._dwell_s).times_s[:1]])
             if not self._add_burn(min(review_s, self._provable_s()) + lookahead_s, 1):
@@ -150,20 +187,31 @@ class _Stay:
         kicks_mps = errors.impulse_mps + errors.impulse_fraction * norm(burns.impulses_mps)
         grown_m = growth.after(times - situation.estimate.time_s)
         grown_m += growth.lever_s(np.maximum(times[:, None] - burns.times_s, 0.0)) @ kicks_mps
-        spare_m = np.maximum(self._margins(self._offsets[:, :3])[: len(times)], self._inset_m)
+        spare_m = np.maximum(self._margins(self._offsets)[: len(times)], self._inset_m)
         fits = np.logical_and.accumulate(grown_m <= spare_m)
         return max(times[fits].max(initial=0.0) - situation.lookahead_s, times[0] + self._pause_s)
 
-    def _margins(self, offsets_m: Array) -> Array:
-        """How far paths (..., n, 3) are inside the radius and clear of everything else."""
+    def _margins(self, offsets: Array) -> Array:
+        """How far paths (..., n, 6) could stop inside the radius, and clear of everything else."""
+        positions, velocities = offsets[..., :3], offsets[..., 3:]
+        if np.abs(velocities).max() > self._braking_mps / 2:
+            # What one burn cannot stop runs on while the next ones slow it.
+            speeds = norm(velocities)
+            left_mps = np.maximum(speeds - self._braking_mps, 0.0)
+            run_s = self._dwell_s * left_mps / (2 * self._braking_mps)
+            stops = positions + run_s[..., None] * velocities
+            return np.minimum(self._inside_m(positions), self._inside_m(stops))
+        return self._inside_m(positions)
+
+    def _inside_m(self, offsets_m: Array) -> Array:
         margins = self._region.radius_m - norm(offsets_m)
         if self._clearance:
             margins = np.minimum(margins, self._clearance.of(self._centres[:, :3] + offsets_m))
         return margins
 
-    def _exits(self, offsets_m: Array, first: int) -> tuple[Array, Array]:
-        """When paths (k, n, 3) first leave the room after the node `first`, and the node before."""
-        spare = (self._margins(offsets_m) - self._floor_m)[:, first:]
+    def _exits(self, offsets: Array, first: int) -> tuple[Array, Array]:
+        """When paths (k, n, 6) first leave the room after the node `first`, and the node before."""
+        spare = (self._margins(offsets) - self._floor_m)[:, first:]
         spare[:, 0] = np.maximum(spare[:, 0], 1e-12)
         last = np.logical_and.accumulate(spare > 0, axis=1).sum(axis=1) - 1
         rows, times = np.arange(len(spare)), self._times[first:]
@@ -175,7 +223,7 @@ class _Stay:
         """Add the best burn at one of a few times, if the stay would end before `needed_s`."""
         times, rested_s = self._times, max([-np.inf, *self._burns.times_s + self._dwell_s])
         first = int(np.searchsorted(times, rested_s - 1e-6))
-        exits_s, (last,) = self._exits(self._offsets[None, :, :3], max(first - 1, 0))
+        exits_s, (last,) = self._exits(self._offsets[None], max(first - 1, 0))
         if exits_s[0] >= min(needed_s, times[-1]) or first > len(times) - 3:
             return False
         # A burn put off for less than a pause would only be asked about again.
@@ -190,6 +238,10 @@ class _Stay:
         if choices > 1 or not len(nodes):
             nodes = np.append(first, nodes)
         _, node, impulse = min((self._best_at(int(node)) for node in nodes), key=lambda b: b[0])
+        return self._fire(node, impulse)
+
+    def _fire(self, node: int, impulse: Array) -> bool:
+        """Add a burn, if it is not zero. One that is due now is polished first."""
         if node == 0:
             step_mps = float(norm(impulse)) / 3
             cost = partial(self._rates, node)
@@ -197,8 +249,20 @@ class _Stay:
         if not impulse.any():
             return False
         self._offsets = self._offsets + self._response(node) @ impulse
-        self._burns += Schedule.single(times[node], impulse)
+        self._burns += Schedule.single(self._times[node], impulse)
         return True
+
+    def _drift_shortfalls_m(self, node: int, offsets: Array, sizes_mps: Array) -> Array:
+        """By how much the drifts from offsets (k, 6), after burns of these sizes, seem unsafe."""
+        time_s, errors = self._times[node], self._situation.scenario.errors
+        if self._drifts is None or time_s >= self._proved_s:
+            return np.zeros(len(offsets))
+        kicks_mps = errors.impulse_mps * (sizes_mps > 0) + errors.impulse_fraction * sizes_mps
+        # A burn is asked for more than a coast, or the next push would call for another at once.
+        caution = self._caution if sizes_mps.any() else 1.0
+        states = self._centres[node] + offsets
+        margins_m = self._drifts.margins(time_s, states, kicks_mps, self._proved_s, caution)
+        return np.maximum(-margins_m, 0.0)
 
     def _flyable(self, impulses_mps: Array) -> Array:
         return flyable(impulses_mps, self._situation.scenario.thruster)
@@ -230,7 +294,7 @@ class _Stay:
         states = self._offsets + (impulses_mps @ self._response(node).reshape(-1, 3).T).reshape(
             count, -1, 6
         )
-        exits_s, last = self._exits(states[..., :3], node)
+        exits_s, last = self._exits(states, node)
         rested = min(
             int(np.searchsorted(times, times[node] + self._dwell_s - 1e-6)), len(times) - 1
         )
@@ -246,14 +310,12 @@ class _Stay:
         moved = states[:, node] + self._centres[node]
         limit_mps = _SPEED_SHARE * allowed_speed_mps(self._situation.scenario, moved[0, :3])
         speeding = dot(moved[:, 3:], moved[:, 3:]) > limit_mps**2
-        rates = np.where(exits_s < times[rested], _UNFIT * (1 + astray_m), rates)
+        astray_m *= exits_s < times[rested]
+        astray_m += self._drift_shortfalls_m(node, states[:, node], norm(impulses_mps))
+        rates = np.where(astray_m > 0, _UNFIT * (1 + astray_m), rates)
         return np.where(
             impulses_mps.any(axis=1) & ~speeding, rates, _UNFIT**2 * (1 + norm(moved[:, 3:]))
         )
-
-
-#: A rate, in m/s², that no burn which lasts comes near.
-_UNFIT = 1e6
 
 
 def _prediction_times(situation: Situation) -> Array:

@@ -16,7 +16,7 @@ _MOST_ZONES = 6
 
 
 class Zones:
-    """The keep-out zones that come within `reach_m` of a `path_m` (n, 3), at its times.
+    """The keep-out zones that come within `reach_m` of a path (n, 3), or of paths (..., n, 3).
 
     With `drifting`, only those that ask for passive safety. A track's error is allowed for as it
     will be at `fresh_s` at the latest, since newer tracks will have come by then.
@@ -33,7 +33,8 @@ class Zones:
     ) -> None:
         self.which = np.zeros(0, int)
         if len(forecast):
-            gaps = forecast.gaps(times_s[0], times_s[-1], path_m.min(axis=0), path_m.max(axis=0))
+            points = path_m.reshape(-1, 3)
+            gaps = forecast.gaps(times_s[0], times_s[-1], points.min(axis=0), points.max(axis=0))
             wanted = forecast.passive_safety_s > 0 if drifting else True
             self.which = np.flatnonzero((gaps < reach_m) & wanted)
         if not len(self.which):
@@ -50,7 +51,9 @@ class Zones:
         )
         self._keep_out_m = least_m[:, None] + error_m.T
         if len(self.which) > _MOST_ZONES:
-            nearest = np.argsort(self.gaps(path_m).min(axis=-1))[:_MOST_ZONES]
+            # The first path stands for them all.
+            first = np.broadcast_to(path_m.reshape(-1, *path_m.shape[-2:])[0], (len(times_s), 3))
+            nearest = np.argsort(self.gaps(first).min(axis=-1))[:_MOST_ZONES]
             self.which, self._centres = self.which[nearest], self._centres[nearest]
             self._squeeze, self._keep_out_m = self._squeeze[nearest], self._keep_out_m[nearest]
 

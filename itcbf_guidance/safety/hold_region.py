@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..orbit.arrays import Array, norm
+from ..orbit.arrays import Array, apply, norm
 from ..orbit.reference import Frames, Reference
 from ..scenario.model import Errors, Scenario
 from .forecast import Forecast
@@ -53,13 +53,15 @@ class HoldRegion:
 
     def hover_mps2(self, frames: Frames) -> float:
         """About the thrust that staying on the point takes, by the linear motion."""
-        if self.free:
-            return 0.0
-        x, y, _ = position = self.state[:3]
-        rate, (climb, ahead) = float(frames.rate), frames.heading
-        # The frame's centrifugal term, and Euler's with dω/dt = −2ω·ṙ/r.
-        turning = rate**2 * (np.array([x, y, 0.0]) + 2 * climb / ahead * np.array([-y, x, 0.0]))
-        return float(norm(frames.gradient @ position + turning))
+        return 0.0 if self.free else float(hover_mps2(frames, self.state[:3]))
+
+
+def hover_mps2(frames: Frames, positions_m: Array) -> Array:
+    """The acceleration of a body at rest at Hill positions (..., 3), by the linear motion."""
+    rate, tilt = frames.rate[..., None], frames.heading[..., :1] / frames.heading[..., 1:]
+    # The frame's centrifugal term, and Euler's with dω/dt = −2ω·ṙ/r.
+    turning = positions_m * (1, 1, 0) + 2 * tilt * positions_m[..., [1, 0, 2]] * (-1, 1, 0)
+    return norm(apply(frames.gradient, positions_m) + rate**2 * turning)
 
 
 def _since(reference: Reference, start_s: float) -> Reference:
@@ -102,10 +104,16 @@ class ErrorGrowth:
         return self.position_m + pushed + (self.velocity_mps + kick_mps) * self.lever_s(span_s)
 
 
-def holding_error_mps(scenario: Scenario, hover_mps2: float, span_s: Array | float) -> Array:
-    """The execution error of a burn that holds the chaser up for `span_s`."""
+def worst_position_error_m(errors: Errors, positions_m: Array) -> Array:
+    """The most that the estimate's bound can be: both it and the truth are within a fix's."""
+    range_m = norm(positions_m - errors.range_from_m)
+    return 2 * (errors.position_m + errors.position_fraction * range_m)
+
+
+def holding_error_mps(scenario: Scenario, hover: Array | float, span_s: Array | float) -> Array:
+    """The execution error of a burn that holds the chaser up against `hover` for `span_s`."""
     errors, thruster = scenario.errors, scenario.thruster
-    size_mps = np.maximum(hover_mps2 * np.asarray(span_s), thruster.min_impulse_mps)
+    size_mps = np.maximum(hover * np.asarray(span_s), thruster.min_impulse_mps)
     return errors.impulse_mps + errors.impulse_fraction * size_mps
 
 
@@ -119,17 +127,24 @@ def least_hold_radius_m(
     taken at periapsis, and is infinite if the thruster is too weak to stay on the point at all.
     """
     scenario = replace(scenario, errors=errors, orbit=replace(scenario.orbit, true_anomaly_deg=0.0))
-    dwell, thruster = scenario.timing.dwell_time_s, scenario.thruster
     frames = Reference(scenario.orbit.field, 0.0, scenario.orbit.target_state(), 0.0).at(0.0)
-    point = HoldRegion(0.0, np.append(position_m, np.zeros(3)), 1.0, free)
-    hover_mps2 = point.hover_mps2(frames)
-    if (hover_mps2 + errors.acceleration_mps2) * dwell > thruster.max_impulse_mps:
-        return math.inf
-    range_m = float(norm(point.state[:3] - errors.range_from_m))
-    position = errors.position_m + errors.position_fraction * range_m
+    return float(least_radii_m(scenario, frames, np.array(position_m, float), free))
+
+
+def least_radii_m(
+    scenario: Scenario, frames: Frames, positions_m: Array, free: bool = False
+) -> Array:
+    """`least_hold_radius_m` for positions (..., 3), where the target is at `frames`."""
+    errors, dwell, thruster = scenario.errors, scenario.timing.dwell_time_s, scenario.thruster
+    hover = hover_mps2(frames, positions_m) * (not free)
+    range_m = norm(positions_m - errors.range_from_m)
+    position = worst_position_error_m(errors, positions_m)
     # Two fixes a dwell apart bound the velocity too, if no better than this.
-    differenced = 2 * position / dwell + errors.acceleration_mps2 * dwell / 2
-    velocity = min(errors.velocity_mps + errors.velocity_per_s * range_m, differenced)
-    growth = ErrorGrowth.of(scenario, frames, Estimate(0.0, point.state, position, velocity))
-    grown_m = float(growth.after(2 * dwell, holding_error_mps(scenario, hover_mps2, dwell)))
-    return grown_m + hover_mps2 * dwell**2 / 16 + thruster.min_impulse_mps * dwell / 4
+    differenced = position / dwell + errors.acceleration_mps2 * dwell / 2
+    velocity = np.minimum(errors.velocity_mps + errors.velocity_per_s * range_m, differenced)
+    growth = ErrorGrowth.of(scenario, frames, Estimate(0.0, np.zeros(6)))
+    grown_m = growth.after(2 * dwell, velocity + holding_error_mps(scenario, hover, dwell))
+    grown_m += position * math.cosh(2 * dwell * growth.rate_per_s)
+    least_m = grown_m + hover * dwell**2 / 16 + thruster.min_impulse_mps * dwell / 4
+    able = (hover + errors.acceleration_mps2) * dwell <= thruster.max_impulse_mps
+    return np.where(able, least_m, np.inf)

@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..orbit.arrays import Array, norm
+from ..orbit.arrays import Array, norm, unit
 from ..orbit.reference import Reference
 from ..orbit.relative import Trajectory
-from ..scenario.model import Scenario
+from ..scenario.model import Corridor, Scenario
 from .clearance import Clearance
 from .forecast import Forecast
 from .hold_region import ErrorGrowth, HoldRegion, holding_error_mps, least_hold_radius_m
@@ -17,15 +17,17 @@ from .values import BurnTiming, Estimate, Schedule, Tracks
 
 __all__ = ["HoldRegion", "Situation", "least_hold_radius_m", "reference_for"]
 
-#: The usual look-ahead is this part of an orbit, up to this time. Longer sees trouble sooner, but
+#: The full look-ahead is this part of an orbit, up to this time. Longer sees trouble sooner, but
 #: the errors, which no fix corrects over it, then take more of every margin.
 _LOOKAHEAD_ORBITS, _LOOKAHEAD_S = 0.1, 600.0
 #: The time to stop is stretched by this factor, for the thrust that steering takes.
 _STOPPING_ALLOWANCE = 1.5
 #: A hold's proof spans this many look-aheads at the least, counting the coast to the next review.
 HOLD_SPAN = 1.5
-#: Over that span the errors may grow by this part of a hold's room. The rest is for drifting in.
-_HOLD_ERROR_SHARE = 0.25
+#: The errors may grow by this part of a hold's room, or of the cone's. The rest is for flying in.
+_ERROR_SHARE = 0.25
+#: The cone shortens the look-ahead within this many times the corridor's range.
+_CONE_RANGES = 1.25
 #: A hold's look-ahead is chosen among this many times.
 _HOLD_STEPS = 24
 
@@ -81,39 +83,73 @@ class Situation:
     def lookahead_s(self) -> float:
         """How long a continuation must stay safe: ample time to stop, or to step aside.
 
-        In a hold it is no longer than the errors can keep the radius with no new fix.
+        No fix corrects the errors over it. So in a hold, and in the cone before a port, it ends
+        before they would fill the room that there is.
         """
-        stated_s, dwell = self.scenario.guidance.lookahead_s, self.scenario.timing.dwell_time_s
-        usual_s = self._escape_s() if stated_s is None else max(stated_s, dwell)
-        return self._holding_s(self.hold, usual_s) if self.hold else usual_s
+        scenario, full_s = self.scenario, self.full_lookahead_s
+        if self.hold:
+            return self._holding_s(self.hold, full_s)
+        corridor = scenario.constraints.corridor
+        if corridor and scenario.goal.closing_speed_mps and scenario.guidance.lookahead_s is None:
+            return min(full_s, self._closing_s(corridor))
+        return full_s
 
-    def _escape_s(self) -> float:
+    @cached_property
+    def full_lookahead_s(self) -> float:
+        """The look-ahead in open space."""
         scenario = self.scenario
         dwell, period = scenario.timing.dwell_time_s, scenario.orbit.period_s
+        if scenario.guidance.lookahead_s is not None:
+            return max(scenario.guidance.lookahead_s, dwell)
         authority = scenario.thruster.max_impulse_mps / dwell
         widest = float(self.forecast.radius_m.max(initial=0.0))
         if scenario.constraints.corridor:
             widest = max(widest, scenario.constraints.corridor.range_m)
-        speed = float(norm(self.estimate.state[3:] + self.pending.impulses_mps.sum(axis=0)))
-        escape = _STOPPING_ALLOWANCE * speed / authority + math.sqrt(2 * widest / authority)
+        escape = _STOPPING_ALLOWANCE * self._speed_mps / authority + math.sqrt(
+            2 * widest / authority
+        )
         return max(2 * dwell, min(_LOOKAHEAD_ORBITS * period, _LOOKAHEAD_S), min(escape, period))
 
-    def _holding_s(self, hold: HoldRegion, usual_s: float) -> float:
+    @property
+    def _speed_mps(self) -> float:
+        return float(norm(self.estimate.state[3:] + self.pending.impulses_mps.sum(axis=0)))
+
+    def _closing_s(self, corridor: Corridor) -> float:
+        """In the cone, the time for the errors to fill their share of it, or to stop if longer."""
+        scenario, speed = self.scenario, self._speed_mps
+        goal, errors, dwell = scenario.goal, scenario.errors, scenario.timing.dwell_time_s
+        offset, axis = self.estimate.state[:3] - goal.position_m, unit(np.array(corridor.axis))
+        along_m, flare = float(offset @ axis), math.tan(math.radians(corridor.half_angle_deg))
+        inside = norm(offset - along_m * axis) <= goal.position_tolerance_m + flare * along_m
+        if not inside or norm(offset) > _CONE_RANGES * corridor.range_m:
+            return math.inf
+        # The cone is taken where the chaser will be after a burn now and a stop a dwell later.
+        width_m = goal.position_tolerance_m + flare * max(along_m - 2 * speed * dwell, 0.0)
+        room_m = _ERROR_SHARE * width_m
+        rate = (
+            self.estimate.velocity_error_mps + errors.impulse_mps + errors.impulse_fraction * speed
+        )
+        # The root of rate·t + push·t²/2 = room.
+        mean_mps = (rate + math.sqrt(rate**2 + 2 * errors.acceleration_mps2 * room_m)) / 2
+        burns = math.ceil(_STOPPING_ALLOWANCE * speed / scenario.thruster.max_impulse_mps)
+        return max(dwell * max(burns, 1), room_m / mean_mps if mean_mps else math.inf)
+
+    def _holding_s(self, hold: HoldRegion, full_s: float) -> float:
         scenario, growth = self.scenario, self.error_growth
-        spans_s = np.geomspace(scenario.timing.dwell_time_s, usual_s, _HOLD_STEPS)
+        spans_s = np.geomspace(scenario.timing.dwell_time_s, full_s, _HOLD_STEPS)
         times = self.time_s + np.append(0.0, spans_s)
         path_m = hold.centre(self.reference, times)[0][:, :3]
         clear_m = Clearance(scenario, self.forecast, times, path_m, 2 * hold.radius_m, times[0])
         clear_m = np.minimum(clear_m.of(path_m), 2 * hold.radius_m)
         if clear_m.min() < clear_m[0] - hold.radius_m:
-            return usual_s  # A zone is moving in, and getting out of its way takes the usual time.
+            return full_s  # A zone is moving in, and getting out of its way takes the full time.
         room_m = max(min(hold.radius_m, clear_m.min()) - growth.position_m, 0.0)
-        hover_mps2 = hold.hover_mps2(self.reference.at(self.time_s))
-        kicks_mps = holding_error_mps(scenario, hover_mps2, HOLD_SPAN * spans_s)
+        hover = hold.hover_mps2(self.reference.at(self.time_s))
+        kicks_mps = holding_error_mps(scenario, hover, HOLD_SPAN * spans_s)
         grown_m = growth.after(HOLD_SPAN * spans_s, kicks_mps) - growth.position_m
         # Off the V-bar, no more than one hop: every further burn has its own drift to be proved.
-        kept = (grown_m <= _HOLD_ERROR_SHARE * room_m) & (hover_mps2 * spans_s**2 / 2 <= room_m)
-        kept &= hover_mps2 * spans_s <= 2 * scenario.thruster.max_impulse_mps
+        kept = (grown_m <= _ERROR_SHARE * room_m) & (hover * spans_s**2 / 2 <= room_m)
+        kept &= hover * spans_s <= 2 * scenario.thruster.max_impulse_mps
         return float(spans_s[kept].max(initial=spans_s[0]))
 
     def on_grid(self, time_s: float, up: bool = True) -> float:

@@ -14,10 +14,8 @@ def test_the_authors_decisions_are_reproduced(shared, monkeypatch, capsys):
 
 
 @pytest.mark.parametrize("bounds", ["published", "derived"])
-def test_the_audit_passes_a_run_of_the_sweep(shared, bounds):
-    flown = sweep.fly(
-        shared / "audit.py", "240", ["guidance.law=paper", f"guidance.bounds={bounds}"]
-    )
+def test_the_audit_passes_a_run_of_the_sweep(bounds):
+    flown = sweep.fly("240", ["guidance.law=paper", f"guidance.bounds={bounds}"])
     assert flown.findings["faults"] == []
     assert flown.nearest_m < sweep.NEAR_M
     assert "arrives" in flown.cell
