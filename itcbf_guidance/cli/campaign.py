@@ -134,6 +134,10 @@ def _print_summary(campaign: "Campaign", folder: Path) -> None:
         "violation": _rate(summary["violation_rate"]),
         "UNCERTIFIED": [f"decisions in {n} runs" for n in [summary["uncertified_runs"]] if n],
         **{label: _percentiles(summary[key], unit) for label, (key, unit) in _SPREADS.items()},
+        "fuel by leg": [
+            f"{label}: {_percentiles(values, 'm/s')[0]}"
+            for label, values in summary["fuel_by_leg_mps"].items()
+        ],
         "failures": [f"{run['replay']}  # {run['outcome']}" for run in summary["failures"]],
         "record": [str(folder)],
         "to see it": [report_command(folder)],
@@ -141,7 +145,7 @@ def _print_summary(campaign: "Campaign", folder: Path) -> None:
     if not summary["complete"]:
         out = shlex.quote(path_argument(folder))
         sections["to resume"] = [f"run the command again with --out {out}, and no --force"]
-    print_sections(sections)
+    print_sections(sections, whole={"fuel by leg"})
 
 
 def _rate(rate: dict[str, Any]) -> list[str]:

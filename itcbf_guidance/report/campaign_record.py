@@ -2,7 +2,7 @@
 
 import json
 import shlex
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -45,6 +45,7 @@ class RunRow:
 
     `margin_m` is the least of the distance margins, and `solve_time_s` the longest solve.
     `path_m` (n, 3) is the Hill path, thinned for drawing. `replay` is a shell command.
+    `fuel_by_leg_mps` is empty unless the scenario has waypoints.
     """
 
     index: int
@@ -63,6 +64,7 @@ class RunRow:
     start_m: Vector = ZERO
     path_m: Array = field(default_factory=lambda: np.zeros((0, 3)))
     replay: str = ""
+    fuel_by_leg_mps: Mapping[str, float] = field(default_factory=dict)
 
     def journal_line(self) -> str:
         data = vars(self) | {"path_m": self.path_m.tolist()}
@@ -105,8 +107,11 @@ def read_campaign(folder: Path | str) -> Campaign:
 
 def write_results(folder: Path, campaign: Campaign) -> None:
     """Write runs.csv and summary.json."""
-    header = (*_COLUMNS, "start_x_m", "start_y_m", "start_z_m", "scenario_file")
-    write_atomically(folder / RUNS_FILE, csv_lines([header, *map(_cells, campaign.rows)]))
+    header = [*_COLUMNS, "start_x_m", "start_y_m", "start_z_m", "scenario_file"]
+    labels = list(campaign.summary["fuel_by_leg_mps"])
+    header += [csv_text(f"fuel {label}_mps") for label in labels]
+    rows = ([*_cells(row), *map(row.fuel_by_leg_mps.get, labels)] for row in campaign.rows)
+    write_atomically(folder / RUNS_FILE, csv_lines([header, *rows]))
     write_json(folder / SUMMARY_FILE, campaign.summary)
 
 
@@ -155,6 +160,10 @@ def _summary(rows: Sequence[RunRow], requested: int, seed: int) -> dict[str, Any
         # A run that was not flown is no evidence of safety.
         "violation_rate": rate(counts["violated"], len(flown)),
         **{name: _percentiles(getattr(row, name) for row in flown) for name in _SPREAD_OF},
+        "fuel_by_leg_mps": {
+            label: _percentiles(row.fuel_by_leg_mps.get(label) for row in flown)
+            for label in dict.fromkeys(label for row in flown for label in row.fuel_by_leg_mps)
+        },
         "failures": [
             {key: getattr(row, key) for key in ("index", "outcome", "end_reason", "replay")}
             for row in rows

@@ -2,12 +2,13 @@
 
 import csv
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from ..guidance.messages import Visit
 from ..orbit.arrays import Array
 from ..scenario import scenario_from_dict
 from ..scenario.model import Scenario
@@ -28,8 +29,9 @@ TRAJECTORY_COLUMNS = ("time_s", *STATE_COLUMNS, *(f"target_{name}" for name in S
 OBSTACLE_COLUMNS = ("time_s", "name", *STATE_COLUMNS[:3])
 DECISION_COLUMNS = (
     *("time_s", "mode", "certified", "certified_until_s", "dvx_mps", "dvy_mps", "dvz_mps"),
-    *("solve_time_s", "replanned", "reason"),
+    *("solve_time_s", "replanned", "reason", "state", "severity", "leg", "staying", "waiting_for"),
 )
+BURN_AFTER_CAPTURE = "burn_after_capture"
 
 Outcome = Literal["arrived", "timeout", "aborted", "violated"]
 
@@ -60,8 +62,53 @@ class Alert:
     text: str
 
 
+@dataclass(frozen=True)
+class Command:
+    """An operator's command, and guidance's answer."""
+
+    time_s: float
+    command: str
+    accepted: bool
+    message: str
+
+
+@dataclass(frozen=True)
+class GoalChange:
+    """The Hill state to arrive with, from `time_s` on."""
+
+    time_s: float
+    position_m: Vector
+    velocity_mps: Vector
+
+
+@dataclass(frozen=True)
+class Contact:
+    """A meeting with the port. It has `ended` the run, unless `truth.port` let that go on."""
+
+    time_s: float
+    closing_mps: float
+    offset_m: float
+    sideways_mps: float
+    result: Literal["ended", "latched", "rebounded"]
+
+    def __str__(self) -> str:
+        return (
+            f"contact at {self.closing_mps:.4f} m/s, {self.offset_m:.4f} m off the axis, "
+            f"{self.sideways_mps:.4f} m/s sideways"
+        )
+
+
+@dataclass(frozen=True)
+class BrokenAssumption:
+    """A span over which the truth was outside what a certificate assumes."""
+
+    name: str
+    from_s: float
+    until_s: float
+
+
 class DecisionRow(NamedTuple):
-    """What the record keeps of a decision."""
+    """What the record keeps of a decision. A folder may lack the fields that have defaults."""
 
     time_s: float
     mode: str
@@ -71,6 +118,11 @@ class DecisionRow(NamedTuple):
     solve_time_s: float
     replanned: bool
     reason: str
+    state: str = ""
+    severity: str = "ok"
+    leg: str = "goal"
+    staying: bool = False
+    waiting_for: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +130,7 @@ class Trajectory:
     """The truth at each sample, just after any impulse there.
 
     `hill` (n, 6) is the chaser, and `target` (n, 6) is inertial. Each of `margins` (n,) is the
-    least from its row to the next.
+    least from its row to the next, and is infinite while its rule does not apply.
     """
 
     time_s: Array
@@ -120,6 +172,16 @@ class Run:
     trajectory: Trajectory
     obstacle_paths: ObstaclePaths
     decisions: Sequence[DecisionRow]
+    waypoints: tuple[Visit, ...] = ()
+    commands: tuple[Command, ...] = ()
+    goal_changes: tuple[GoalChange, ...] = ()
+    contacts: tuple[Contact, ...] = ()
+    broken_assumptions: tuple[BrokenAssumption, ...] = ()
+
+    @property
+    def captured_s(self) -> float | None:
+        """When the port latched, if the run went on that far."""
+        return next((c.time_s for c in self.contacts if c.result == "latched"), None)
 
     def __repr__(self) -> str:
         return (
@@ -130,11 +192,9 @@ class Run:
 
 def margin_unit(name: str) -> str:
     """`m` or `mps`."""
-    return (
-        "mps"
-        if name == "speed_limit" or (name.startswith("contact_") and name.endswith("_speed"))
-        else "m"
-    )
+    kind = name.partition(" ")[0]
+    of_speed = kind in ("speed_limit", "waypoint_speed", BURN_AFTER_CAPTURE)
+    return "mps" if of_speed or (kind.startswith("contact_") and kind.endswith("_speed")) else "m"
 
 
 def margin_symbol(name: str) -> str:
@@ -172,11 +232,25 @@ def read_run(folder: Path | str) -> Run:
             trajectory=_trajectory(folder / TRAJECTORY_FILE),
             obstacle_paths=_obstacle_paths(folder / OBSTACLES_FILE, len(scenario.obstacles)),
             decisions=[_decision(row) for row in read_csv(folder / DECISIONS_FILE)[1]],
+            waypoints=_entries(Visit, data, "waypoints"),
+            commands=_entries(Command, data, "commands"),
+            goal_changes=_entries(GoalChange, data, "goal_changes"),
+            contacts=_entries(Contact, data, "contacts"),
+            broken_assumptions=_entries(BrokenAssumption, data, "broken_assumptions"),
         )
     except KeyError as error:
         raise RecordError(f"{folder / RUN_FILE} lacks the key {error}") from None
     except (ValueError, TypeError, IndexError, csv.Error) as error:
         raise RecordError(f"the record in {folder} is damaged: {error}") from None
+
+
+def _entries(kind: Any, data: dict[str, Any], key: str) -> tuple[Any, ...]:
+    """The list under `key`, if there is one, as dataclasses. Keys that they lack are skipped."""
+    names = {field.name for field in fields(kind)}
+    return tuple(
+        kind(**{k: tuple(v) if isinstance(v, list) else v for k, v in entry.items() if k in names})
+        for entry in map(dict, data.get(key, ()))
+    )
 
 
 def _impulse(data: dict[str, Any]) -> Impulse:
@@ -206,7 +280,8 @@ def _obstacle_paths(path: Path, count: int) -> ObstaclePaths:
 
 
 def _decision(row: list[str]) -> DecisionRow:
-    time_s, mode, certified, until_s, x, y, z, solve_time_s, replanned, reason, *_ = row
+    time_s, mode, certified, until_s, x, y, z, solve_time_s, replanned, reason, *more = row
+    state, severity, leg, staying, waiting_for = more[:5] or ("", "ok", "goal", "0", "")
     return DecisionRow(
         float(time_s),
         mode,
@@ -216,4 +291,9 @@ def _decision(row: list[str]) -> DecisionRow:
         float(solve_time_s),
         replanned == "1",
         reason.removeprefix("'"),
+        state,
+        severity,
+        leg.removeprefix("'"),
+        staying == "1",
+        waiting_for,
     )

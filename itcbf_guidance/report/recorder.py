@@ -6,11 +6,13 @@ import time
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from ..guidance.messages import Decision
+from ..guidance.messages import Decision, Visit
 from ..orbit.arrays import Array
+from ..safety.values import TIME_TOLERANCE_S
 from ..scenario import scenario_to_dict
 from ..scenario.model import Scenario
 from .folder import (
@@ -29,7 +31,11 @@ from .record import (
     OBSTACLE_COLUMNS,
     TRAJECTORY_COLUMNS,
     Alert,
+    BrokenAssumption,
+    Command,
+    Contact,
     DecisionRow,
+    GoalChange,
     Impulse,
     ObstaclePaths,
     Outcome,
@@ -61,6 +67,11 @@ class RunRecorder:
         self.folder = None if out is None else claim_folder(out, force)
         self._impulses: list[Impulse] = []
         self._alerts: list[Alert] = []
+        self._visits: tuple[Visit, ...] = ()
+        self._goal_changes: tuple[GoalChange, ...] = ()
+        self._commands: list[Command] = []
+        self._contacts: list[Contact] = []
+        self._broken: dict[str, list[BrokenAssumption]] = {}
         self._standing_alerts: Sequence[str] = ()
         self._decisions: list[DecisionRow] = []
         self._decisions_written = self._uncertified = 0
@@ -96,6 +107,11 @@ class RunRecorder:
                 decision.solve_time_s,
                 decision.replanned,
                 decision.reason,
+                decision.state,
+                decision.severity,
+                decision.mission.leg,
+                decision.mission.staying,
+                decision.mission.waiting_for,
             )
         )
         alerts = decision.alerts
@@ -116,6 +132,28 @@ class RunRecorder:
     def add_impulse(self, impulse: Impulse) -> None:
         self._impulses.append(impulse)
 
+    def add_command(self, command: Command) -> None:
+        """Keep a command. An abort, and any that was refused, is an alert too."""
+        self._commands.append(command)
+        if command.command == "abort" or not command.accepted:
+            self.add_alert(command.time_s, f"{command.command} requested: {command.message}")
+
+    def add_contact(self, contact: Contact) -> None:
+        self._contacts.append(contact)
+        if contact.result == "rebounded":
+            self.add_alert(contact.time_s, f"injected fault: no capture after {contact}")
+
+    def set_mission(self, visits: tuple[Visit, ...], goals: tuple[GoalChange, ...]) -> None:
+        self._visits, self._goal_changes = visits, goals
+
+    def add_broken_assumption(self, name: str, from_s: float, until_s: float) -> None:
+        """Keep a span, joined to the last of that name if they touch."""
+        spans = self._broken.setdefault(name, [])
+        if spans and from_s <= spans[-1].until_s + TIME_TOLERANCE_S:
+            last = spans.pop()
+            from_s, until_s = min(from_s, last.from_s), max(until_s, last.until_s)
+        spans.append(BrokenAssumption(name, from_s, until_s))
+
     def add_violation(self, violation: Violation) -> None:
         """Keep the first time and the least margin of each broken rule."""
         name = violation.name
@@ -127,7 +165,8 @@ class RunRecorder:
     def add_samples(self, samples: Trajectory, obstacles_m: Array, last: bool = False) -> None:
         """Append rows of the truth, with the obstacles' Hill positions (rows, obstacles, 3)."""
         for name, margin in samples.margins.items():
-            self._margins[name] = min(float(margin.min()), self._margins.get(name, math.inf))
+            if (least := float(margin.min())) != math.inf:
+                self._margins[name] = min(least, self._margins.get(name, math.inf))
         margins = self._as_columns(samples.margins)
         table = np.column_stack([samples.time_s, samples.hill, samples.target, *margins.values()])
         kept = slice(0 if last else -self._rows % self._path_stride, None, self._path_stride)
@@ -171,7 +210,19 @@ class RunRecorder:
                 np.concatenate(self._path_times), np.concatenate(self._paths)
             ),
             decisions=self._decisions,
+            **self._events(),
         )
+
+    def _events(self) -> dict[str, tuple[Any, ...]]:
+        """The lists that have the same name in `Run` and in run.json."""
+        broken = (span for spans in self._broken.values() for span in spans)
+        return {
+            "waypoints": self._visits,
+            "commands": tuple(self._commands),
+            "goal_changes": self._goal_changes,
+            "contacts": tuple(self._contacts),
+            "broken_assumptions": tuple(sorted(broken, key=lambda span: span.from_s)),
+        }
 
     def _verdict(self, outcome: Outcome) -> Outcome:
         return "violated" if self._violations else outcome
@@ -224,6 +275,7 @@ class RunRecorder:
             "violations": list(map(asdict, self._first_violations())),
             "margins": self._margins,
             "alerts": list(map(vars, self._alerts)),
+            **{key: list(map(vars, entries)) for key, entries in self._events().items()},
             "impulses": list(map(vars, self._impulses)),
             "scenario": self._scenario_data,
         }
@@ -240,4 +292,5 @@ def _decision_cells(row: DecisionRow) -> tuple[object, ...]:
     return (
         *(time_s, row.mode, int(row.certified), until_s, *row.delta_v_mps),
         *(f"{row.solve_time_s:.3g}", int(row.replanned), csv_text(row.reason)),
+        *(row.state, row.severity, csv_text(row.leg), int(row.staying), row.waiting_for),
     )

@@ -2,11 +2,13 @@
 
 import os
 import shlex
+from collections.abc import Container
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..scenario.model import Scenario
 from ..scenario.problems import printable
+from .legs import Leg, legs
 from .record import Run, margin_symbol
 
 if TYPE_CHECKING:
@@ -38,6 +40,10 @@ def print_summary(run: Run, folder: Path | None) -> int:
         "VIOLATED": [f"{_amount(v.name, v.margin)}, from {v.time_s:g} s" for v in run.violations],
         "UNCERTIFIED": [f"{run.uncertified_decisions} decisions"] * bool(run.uncertified_decisions),
         "fuel": [f"{run.total_delta_v_mps:.4f} m/s in {len(run.impulses)} burns"],
+        "by leg": [_fuel(leg) for leg in legs(run)] if run.scenario.waypoints else [],
+        "commands": [
+            f"{order.time_s:g} s: {order.command}: {order.message}" for order in run.commands
+        ],
         "least margins": [_amount(name, margin) for name, margin in tightest],
         "longest solve": [f"{1e3 * solve_s:.1f} ms"] * bool(solve_s),
         "alerts": [f"{alert.time_s:g} s: {alert.text}" for alert in run.alerts],
@@ -45,14 +51,14 @@ def print_summary(run: Run, folder: Path | None) -> int:
     if folder is not None:
         sections |= {"record": [str(folder)], "to see it": [report_command(folder)]}
     print(printable(f"{run.scenario.name}: {verdict} at {run.end_time_s:g} s, {run.end_reason}"))
-    print_sections(sections)
+    print_sections(sections, whole={"by leg"})
     return 0 if run.outcome == "arrived" else 1
 
 
-def print_sections(sections: dict[str, list[str]]) -> None:
-    """Print labelled lines, the first few of each section."""
+def print_sections(sections: dict[str, list[str]], whole: Container[str] = ()) -> None:
+    """Print labelled lines: the first few of each section, but for those named in `whole`."""
     for label, lines in sections.items():
-        shown = lines[:_MOST_LINES]
+        shown = lines if label in whole else lines[:_MOST_LINES]
         if len(lines) > len(shown):
             shown.append(f"and {len(lines) - len(shown)} more")
         for number, line in enumerate(shown):
@@ -71,3 +77,8 @@ def path_argument(path: Path) -> str:
 
 def _amount(name: str, margin: float) -> str:
     return f"{name}: {margin:.5g} {margin_symbol(name)}"
+
+
+def _fuel(leg: Leg) -> str:
+    span = f"{leg.start_s:g} to {leg.end_s:g} s"
+    return f"{leg.label}: {leg.delta_v_mps:.4f} m/s in {leg.burns} burns, {span}"

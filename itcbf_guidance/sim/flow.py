@@ -6,11 +6,12 @@ gives the state at any time within it to near round-off. No part of it is shared
 
 import bisect
 import math
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ..orbit.arrays import Array, norm
+from ..orbit.arrays import Array, norm, unit
 from ..orbit.hill import hill_frame
 from ..scenario.model import Orbit
 
@@ -35,12 +36,20 @@ _ONCE, _TWICE = (
 )
 
 
+@dataclass(frozen=True, eq=False)
+class TargetForcing:
+    """What moves the target besides gravity: a push on the Hill axes, and drag along -v."""
+
+    push_mps2: Array
+    drag_mps2: float
+
+
 class Flow:
     """Bodies in flight from `start_s`, integrated as far as they are asked about.
 
     Row 0 of `bodies` (n, 6) is the target's inertial state, and the others are offsets from it.
     Those others also feel `push_mps2`, on the Hill axes, and `thrust_mps2`, on inertial axes.
-    A flow under thrust ends at `end_s`.
+    A flow under thrust ends at `end_s`. The target alone feels `target`.
     """
 
     def __init__(
@@ -51,8 +60,9 @@ class Flow:
         push_mps2: Array | None = None,
         thrust_mps2: Array | None = None,
         end_s: float = math.inf,
+        target: TargetForcing | None = None,
     ) -> None:
-        self.start_s, self.end_s = start_s, end_s
+        self.start_s, self.end_s, self._target = start_s, end_s, target
         self._gravity, self._push, self._thrust = orbit.field, push_mps2, thrust_mps2
         self._core_m = _CORE_FRACTION * orbit.semi_major_axis_m * (1 - orbit.eccentricity)
         self._edges_s = [start_s]
@@ -101,15 +111,21 @@ class Flow:
         straight = start[:, :3] + (step_s * _FRACTIONS)[:, None, None] * start[:, 3:]
         position, acceleration = straight, np.zeros_like(straight)
         forcing = np.zeros(3) if self._thrust is None else self._thrust
+        on_target = None
         for sweep in range(_SWEEPS):
-            if sweep == _PUSH_SWEEP and self._push is not None:
+            if sweep == _PUSH_SWEEP and (self._push is not None or self._target):
                 velocity = start[0, 3:] + once @ acceleration[:, 0]
                 axes, _ = hill_frame(np.concatenate([position[:, 0], velocity], axis=1))
-                forcing = forcing + (self._push @ axes)[:, None]
+                if self._push is not None:
+                    forcing = forcing + (self._push @ axes)[:, None]
+                if target := self._target:
+                    on_target = target.push_mps2 @ axes - target.drag_mps2 * unit(velocity)
             where = _with_target(position)
             if plunging:
                 where *= np.maximum(self._core_m / np.maximum(norm(where), 1e-9), 1)[..., None]
             acceleration = self._gravity.acceleration(where)
+            if on_target is not None:
+                acceleration[:, 0] += on_target
             acceleration[:, 1:] += forcing - acceleration[:, :1]
             position = straight + integral(twice, acceleration)
         states = np.concatenate([position, start[:, 3:] + integral(once, acceleration)], axis=2)

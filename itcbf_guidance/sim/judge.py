@@ -1,4 +1,4 @@
-"""Judge the true path between samples: each rule's least margin, and the instant of contact."""
+"""Judge the true path between samples: each rule's least margin."""
 
 import math
 
@@ -6,10 +6,17 @@ import numpy as np
 
 from ..orbit.arrays import Array, dot, norm
 from ..orbit.hill import to_hill
+from ..report.record import margin_unit
+from ..safety.values import TIME_TOLERANCE_S
 from ..scenario.model import Scenario
 from .flow import Flow
+from .mission import Mission
+from .obstacles import Obstacles
 from .rules import Rules
-from .truth import ChaserPath, Obstacles
+from .truth import ChaserPath, Latched
+
+#: A margin further below zero than this is a violation. It is room for the integrator alone.
+TOLERANCE = {"m": 1e-3, "mps": 1e-5}
 
 # Grid steps, as angles of the orbit at periapsis. Path rules are read off the fine grid (0.22 s in
 # low orbit). Distances are interpolated between the points of the other two (4.4 s and 13 s).
@@ -17,12 +24,20 @@ _FINE_RAD, _COARSE_RAD, _DRIFT_RAD = 2.5e-4, 5e-3, 1.5e-2
 
 
 class Judge:
-    """Margins in the order of `names`: obstacles, then drifts, then the path's rules."""
+    """Margins in the order of `names`: obstacles, drifts, the path's rules, and then holds.
+
+    A margin is infinite while its rule does not apply.
+    """
 
     def __init__(
-        self, scenario: Scenario, path: ChaserPath, obstacles: Obstacles, rules: Rules
+        self,
+        scenario: Scenario,
+        path: ChaserPath,
+        obstacles: Obstacles,
+        rules: Rules,
+        mission: Mission,
     ) -> None:
-        self._path, self._obstacles, self._rules = path, obstacles, rules
+        self._path, self._obstacles, self._rules, self._mission = path, obstacles, rules, mission
         orbit, e = scenario.orbit, scenario.orbit.eccentricity
         rate = 2 * math.pi / orbit.period_s * math.sqrt((1 + e) / (1 - e) ** 3)
         self._fine_s, self._drift_s = _FINE_RAD / rate, _DRIFT_RAD / rate
@@ -30,10 +45,12 @@ class Judge:
         dead_s = scenario.faults.thrusters_dead_at_s
         self._dead_s = math.inf if dead_s is None else dead_s
         self._passive = np.flatnonzero(obstacles.passive_safety_s)
+        self._holds = [waypoint.name for waypoint in scenario.waypoints]
         self.names = [
             *(f"obstacle {obstacle.name}" for obstacle in scenario.obstacles),
             *(f"drift {scenario.obstacles[index].name}" for index in self._passive),
             *rules.path,
+            *(f"hold {name}" for name in self._holds),
         ]
 
     def margins(self, times_s: Array) -> Array:
@@ -42,58 +59,46 @@ class Judge:
         if not self.names:
             return least
         for start_s, end_s, arc, coast in self._path.arcs(times_s[0], times_s[-1]):
+            if isinstance(arc, Latched):
+                break
             first = int(times_s.searchsorted(start_s, "right")) - 1
             inner = times_s[first + 1 : times_s.searchsorted(end_s)]
             edges = np.concatenate([[start_s], inner, [end_s]])
-            parts = []
-            if len(self._obstacles):
-                grid = _subdivided(edges, self.step_s)
-                parts.append(_least_by_interval(self._clearances(arc, grid, slice(None)), edges))
-            if len(self._passive):
-                parts.append(self._drifts(coast, edges))
-            if self._rules.path:
+            in_force = self._mission.in_force(edges[:-1])
+            parts = [
+                self._zones(arc, edges, in_force),
+                self._drifts(coast, edges, in_force[:, self._passive]),
+            ]
+            if self._rules.path or self._holds:
                 parts.append(self._path_margins(arc, edges))
             rows = least[first : first + len(edges) - 1]
             np.minimum(rows, np.hstack(parts), out=rows)
         return least
 
-    def contact_s(self, times_s: Array) -> float:
-        """When, within `times_s`, the chaser first reaches the port's plane; inf if never."""
-        grid = _subdivided(times_s, self.step_s)
-        for index in _crossings(self._rules.port_gap(self._hill(grid))):
-            start_s, end_s = grid[index : index + 2]
-            while end_s - start_s > 1e-7:
-                closer = np.linspace(start_s, end_s, 65)
-                found = _crossings(self._rules.port_gap(self._hill(closer)))
-                if not len(found):
-                    break
-                start_s, end_s = closer[found[0] : found[0] + 2]
-            if self._rules.at_port(self._hill(np.array([start_s]))[0]):
-                return float(start_s)
-        return math.inf
-
-    def _hill(self, times_s: Array) -> Array:
-        states = self._path.states(times_s)
-        return to_hill(states[:, 0], states[:, 1])
-
-    def _clearances(self, arc: Flow, grid_s: Array, which: Array | slice) -> Array:
+    def _clearances(self, arc: Flow, grid_s: Array, which: Array) -> Array:
         """The least distance to each chosen obstacle's surface, in each step of the grid."""
-        states = arc.states(grid_s)
-        apart = states[:, 1:] - self._obstacles.offsets(grid_s, states[:, 0])[:, which]
-        return closest_approach(grid_s, apart) - self._obstacles.radius_m[which]
+        apart = self._obstacles.apart(grid_s, arc.states(grid_s), which)
+        return closest_approach(grid_s, apart) - self._obstacles.least_m[which]
 
-    def _drifts(self, coast: Flow, edges_s: Array) -> Array:
+    def _zones(self, arc: Flow, edges_s: Array, in_force: Array) -> Array:
+        least, which = np.empty(in_force.shape), np.flatnonzero(in_force.any(axis=0))
+        if len(which):
+            steps = self._clearances(arc, subdivided(edges_s, self.step_s), which)
+            least[:, which] = _least_by_interval(steps, edges_s)
+        return np.where(in_force, least, np.inf)
+
+    def _drifts(self, coast: Flow, edges_s: Array, in_force: Array) -> Array:
         """The least clearance over each horizon, were the thrusters to die in each interval.
 
         A burn under way is taken to finish. Once the thrusters are dead, the horizon counts from
         that moment.
         """
         deaths_s = np.maximum(np.minimum(edges_s, self._dead_s), coast.start_s)
-        horizons_s = self._obstacles.passive_safety_s[self._passive]
-        least = np.empty((len(edges_s) - 1, len(horizons_s)))
+        horizons_s = self._obstacles.passive_safety_s[self._passive] * in_force.any(axis=0)
+        least = np.empty(in_force.shape)
         # Past the horizon after death, only the chaser's present place is left to judge.
         starts_s = np.maximum(edges_s[:-1], coast.start_s)
-        for horizon_s in np.unique(horizons_s):
+        for horizon_s in np.unique(horizons_s[horizons_s > 0]):
             ends_s = np.maximum(deaths_s[1:] + horizon_s, starts_s + 1e-6)
             between_s = np.arange(starts_s[0], ends_s[-1], self._drift_s)
             grid = np.unique(np.concatenate([starts_s, ends_s, between_s]))
@@ -101,13 +106,34 @@ class Judge:
             steps = self._clearances(coast, grid, self._passive[chosen])
             windows = grid.searchsorted(np.column_stack([starts_s, ends_s]).ravel())
             least[:, chosen] = np.minimum.reduceat(np.vstack([steps, steps[-1]]), windows)[::2]
-        return least
+        return np.where(in_force, least, np.inf)
 
     def _path_margins(self, arc: Flow, edges_s: Array) -> Array:
-        states = arc.states(_subdivided(edges_s, self._fine_s))
-        hill = to_hill(states[:, 0], states[:, 1])
-        steps = [_least_of_best(rule(hill, states[:, 0])) for rule in self._rules.path.values()]
-        return _least_by_interval(np.column_stack(steps), edges_s)
+        """The path's rules, and then the holds. Nothing can hold a chaser with dead thrusters."""
+        holds = np.full((len(edges_s) - 1, len(self._holds)), np.inf)
+        begins_s = edges_s[:-1] + TIME_TOLERANCE_S
+        stays = [
+            (stay, (stay.reached_s <= begins_s) & (begins_s < min(stay.ended_s, self._dead_s)))
+            for stay in self._mission.stays
+            if stay.reached_s <= begins_s[-1] and stay.ended_s > begins_s[0]
+        ]
+        if not (stays or self._rules.path):
+            return holds
+        grid = subdivided(edges_s, self._fine_s)
+        target, offset = arc.states(grid).swapaxes(0, 1)
+        hill = to_hill(target, offset)
+        for stay, held in stays:
+            centre_m = self._mission.centre_m(stay, grid, target)
+            room = stay.waypoint.radius_m - norm(hill[:, :3] - centre_m)
+            least = _least_by_interval(_least_of_best(room[:, None])[:, None], edges_s)
+            holds[held, self._holds.index(stay.waypoint.name)] = least[held, 0]
+        steps = [_least_of_best(rule(hill, target)) for rule in self._rules.path.values()]
+        return np.hstack([*(_least_by_interval(step[:, None], edges_s) for step in steps), holds])
+
+
+def is_breach(name: str, margin: Array | float) -> Array:
+    """Whether a margin is too far below zero, or is not a number at all."""
+    return ~(np.asarray(margin) >= -TOLERANCE[margin_unit(name)])
 
 
 def closest_approach(times_s: Array, apart: Array) -> Array:
@@ -150,7 +176,7 @@ def _least_of_best(alternatives: Array) -> Array:
     return least
 
 
-def _subdivided(edges_s: Array, step_s: float) -> Array:
+def subdivided(edges_s: Array, step_s: float) -> Array:
     """`edges_s` with every interval cut into the same number of parts, none over `step_s`."""
     lengths = np.diff(edges_s)
     parts = math.ceil(lengths.max() / step_s)
@@ -162,7 +188,3 @@ def _subdivided(edges_s: Array, step_s: float) -> Array:
 
 def _least_by_interval(steps: Array, edges_s: Array) -> Array:
     return steps.reshape(len(edges_s) - 1, -1, steps.shape[1]).min(axis=1)
-
-
-def _crossings(gap: Array) -> Array:
-    return np.flatnonzero((gap[:-1] > 0) & (gap[1:] <= 0))

@@ -28,14 +28,16 @@ def simulate(
     *,
     force: bool = False,
     progress: Callable[[float], object] | None = None,
+    operator: Callable[[float, Guidance], object] | None = None,
 ) -> Run:
     """Fly a scenario (or a file, or a shipped name) to its end, and return the record.
 
     seed: seeds the navigation, track and execution errors.
     out: a folder to write the record to. It must be absent or empty, unless `force` is set.
     law: the name of a law, or a `Law` of your own, in place of the scenario's.
-    nominal: for the `filter` law, the Hill delta-v wished for, from the time and the fix.
+    nominal: for the `filter` law, the nominal Hill delta-v, from the time and the fix.
     progress: called with the time before each sample.
+    operator: called with the time and the `Guidance` before each decision, to command it.
 
     Whatever is raised, Ctrl-C included, `out` keeps the run as far as it went.
     """
@@ -71,15 +73,20 @@ def simulate(
             else:
                 plant.alert(problem)
 
+        signalled = False
         while not plant.ended:
             time_s = plant.time_s
             if progress is not None:
                 progress(time_s)
             fix, tracks = plant.sense()
-            if plant.abort_due():
-                plant.alert(f"abort requested: {guidance.abort()[1]}")
-            wish = None if nominal is None or fix is None else nominal(time_s, fix)
-            nominal_mps = None if wish is None else np.asarray(wish, float)
+            if not signalled and (signalled := plant.capture_signal):
+                guidance.report_capture()
+            for command in plant.commands():
+                plant.answer(command, *getattr(guidance, command)())
+            if operator is not None:
+                operator(time_s, guidance)
+            asked = None if nominal is None or fix is None else nominal(time_s, fix)
+            nominal_mps = None if asked is None else np.asarray(asked, float)
             decision = guidance.step(time_s, fix, tracks, nominal_mps)
             plant.note(decision)
             if decision.burns:

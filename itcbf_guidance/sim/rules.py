@@ -27,7 +27,7 @@ class Rules:
             self.path["behind_target"] = _behind_target
         if constraints.corridor:
             self._corridor = constraints.corridor
-            self._axis = unit(np.array(constraints.corridor.axis, float))
+            self.axis = unit(np.array(constraints.corridor.axis, float))
             self.path["corridor"] = self._in_corridor
         if constraints.speed_limit:
             self._limit = constraints.speed_limit
@@ -36,14 +36,14 @@ class Rules:
     def from_goal(self, hill: Array) -> Array:
         return hill[..., :3] - self._goal_m
 
-    def arrived(self, hill: Array) -> Array:
-        """Whether each state is within both of the goal's tolerances."""
-        near = norm(self.from_goal(hill)) <= self._goal.position_tolerance_m
-        return near & (norm(hill[..., 3:]) <= self._goal.speed_tolerance_mps)
+    def arrived(self, miss: Array) -> Array:
+        """Whether each state, less the goal's, is within both of the goal's tolerances."""
+        near = norm(miss[..., :3]) <= self._goal.position_tolerance_m
+        return near & (norm(miss[..., 3:]) <= self._goal.speed_tolerance_mps)
 
     def port_gap(self, hill: Array) -> Array:
         """The distance in front of the port's plane."""
-        return self.from_goal(hill) @ self._axis
+        return self.from_goal(hill) @ self.axis
 
     def at_port(self, hill: Array) -> bool:
         """Whether a crossing of the port's plane at this state is near enough to be contact."""
@@ -55,8 +55,8 @@ class Rules:
         return -float(opening), float(self._split(self.from_goal(hill))[1]), float(sideways)
 
     def _split(self, vectors: Array) -> tuple[Array, Array]:
-        along = vectors @ self._axis
-        return along, norm(vectors - np.multiply.outer(along, self._axis))
+        along = vectors @ self.axis
+        return along, norm(vectors - np.multiply.outer(along, self.axis))
 
     def _in_corridor(self, hill: Array, target: Array) -> Array:
         from_goal = self.from_goal(hill)

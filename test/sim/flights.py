@@ -22,6 +22,8 @@ ERRORS = {
     "track_position_m": 0.5,
     "track_velocity_mps": 0.002,
 }
+CORRIDOR = {"axis": [0, -2, 0], "half_angle_deg": 10, "range_m": 50}
+PORT = {"position_tolerance_m": 0.1, "speed_tolerance_mps": 0.04, "closing_speed_mps": [0.05, 0.1]}
 
 
 def scenario(**sections):
@@ -36,6 +38,11 @@ def scenario(**sections):
             **sections,
         }
     )
+
+
+def docking(position_m, velocity_mps, **sections):
+    chaser = {"position_m": position_m, "velocity_mps": velocity_mps}
+    return scenario(chaser=chaser, goal=PORT, constraints={"corridor": CORRIDOR}, **sections)
 
 
 def obstacle(name="rock", radius_m=50, position_m=(0, -250, 0), **keys):

@@ -4,13 +4,10 @@ import math
 
 import numpy as np
 import pytest
-from flights import ERRORS, ORBIT, TIMING, fly, obstacle, scenario
+from flights import CORRIDOR, ERRORS, ORBIT, TIMING, docking, fly, obstacle, scenario
 
 from itcbf_guidance.orbit.hill import from_hill, to_hill
 from itcbf_guidance.orbit.kepler import kepler_flow
-
-CORRIDOR = {"axis": [0, -2, 0], "half_angle_deg": 10, "range_m": 50}
-PORT = {"position_tolerance_m": 0.1, "speed_tolerance_mps": 0.04, "closing_speed_mps": [0.05, 0.1]}
 
 
 def crosser(miss_m, at_s, speed_mps):
@@ -94,11 +91,6 @@ def test_after_the_thrusters_die_the_horizon_counts_from_their_death(dead_s, out
     turned = 2 * math.pi * (dead_s + 1000) / run.scenario.orbit.period_s
     assert (run.outcome, run.impulses) == (outcome, ())
     assert run.margins["drift station"] == pytest.approx(500 * math.cos(turned) - 20, abs=0.01)
-
-
-def docking(position_m, velocity_mps, **sections):
-    chaser = {"position_m": position_m, "velocity_mps": velocity_mps}
-    return scenario(chaser=chaser, goal=PORT, constraints={"corridor": CORRIDOR}, **sections)
 
 
 def test_good_contact_ends_the_run_at_the_instant_of_crossing():

@@ -47,7 +47,7 @@ def test_no_cell_of_any_table_is_a_formula(tmp_path):
         with open(path, newline="", encoding="utf-8") as file:
             cells.update(cell for row in csv.reader(file) for cell in row)
     assert {"'=1+1", "'-2", "<script>", "margin_obstacle =1+1_m"} <= cells
-    assert all(np.isfinite(float(cell)) for cell in cells if cell[0] in "=+-@")
+    assert all(np.isfinite(float(cell)) for cell in cells if cell.startswith(tuple("=+-@")))
 
 
 def test_a_folder_with_anything_in_it_is_replaced_only_by_force(tmp_path):

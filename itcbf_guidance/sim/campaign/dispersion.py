@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import get_args
 
 import numpy as np
 
@@ -15,10 +14,13 @@ from ...scenario.plant_settings import Draw, Truth
 from ...scenario.quantities import as_vector
 from ..errors import WITHIN, ball_points
 from ..judge import Judge
+from ..mission import Mission
+from ..obstacles import Obstacles
 from ..rules import Rules
-from ..truth import ChaserPath, Obstacles
+from ..truth import ChaserPath
 
-DRAWS: tuple[Draw, ...] = get_args(Draw)
+#: The draws that keep within the scenario's bounds.
+DRAWS: tuple[Draw, ...] = ("random", "bias", "adversarial")
 
 _START_FRACTION, _OBSTACLE_FRACTION = 0.01, 0.05
 # Of the orbit's radius and speed.
@@ -31,8 +33,9 @@ _DRAWS_A_ROUND, _ROUNDS = 20, 12
 class Dispersion:
     """Radii, in m and m/s, of the balls in which offsets are uniform; and the draws to cycle.
 
-    None means 1% of the distance to the goal for the start, and 5% of its radius for an obstacle,
-    with that length times the mean motion for velocity.
+    None means 1% of the distance to the goal (or to the first waypoint, if that is nearer) for the
+    start, and 5% of its radius for an obstacle, with that length times the mean motion for
+    velocity.
     """
 
     start: tuple[float, float] | None = None
@@ -65,24 +68,33 @@ def disperse(
 
 
 def _truth(scenario: Scenario, draw: Draw, generator: np.random.Generator) -> Truth:
-    push, bound = scenario.truth.acceleration_mps2, scenario.errors.acceleration_mps2
+    truth, legs = scenario.truth, range(len(scenario.waypoints) + 1)
+    bound = min(scenario.errors_after(count).acceleration_mps2 for count in legs)
+    bound -= math.hypot(*truth.target_acceleration_mps2) + truth.target_drag_mps2
+    push = truth.acceleration_mps2
     # A push past the bound is there on purpose, to test a broken assumption.
     if bound and math.hypot(*push) <= bound:
-        push = as_vector(WITHIN * bound * ball_points(generator, (), on_surface=draw != "random"))
-    return Truth(push, draw)
+        on_bound = draw in ("bias", "adversarial")
+        push = as_vector(WITHIN * bound * ball_points(generator, (), on_surface=on_bound))
+    return replace(truth, acceleration_mps2=push, error_draw=draw)
 
 
 def _spreads(scenario: Scenario, dispersion: Dispersion) -> Array:
     """Radii of position and velocity (1 + obstacles, 2), the chaser's first."""
     per_metre = _per_metre(scenario)
-    distance_m = math.dist(scenario.chaser.position_m, scenario.goal.position_m)
+    first_stop = scenario.waypoints[0] if scenario.waypoints else scenario.goal
+    stops = first_stop.position_m, scenario.goal.position_m
+    distance_m = min(math.dist(scenario.chaser.position_m, stop) for stop in stops)
     rows = [dispersion.start or _START_FRACTION * distance_m * per_metre]
     for obstacle in scenario.obstacles:
         # A zone at rest about the frame's origin is the target itself.
-        if math.hypot(*obstacle.position_m) < obstacle.radius_m and not any(obstacle.velocity_mps):
+        if norm(np.divide(obstacle.position_m, obstacle.axes_m)) < 1 and not any(
+            obstacle.velocity_mps
+        ):
             rows.append((0.0, 0.0))
         else:
-            rows.append(dispersion.obstacles or _OBSTACLE_FRACTION * obstacle.radius_m * per_metre)
+            size_m = min(obstacle.axes_m)
+            rows.append(dispersion.obstacles or _OBSTACLE_FRACTION * size_m * per_metre)
     return np.array(rows, float)
 
 
@@ -124,23 +136,28 @@ def _room(scenario: Scenario) -> tuple[Array, Array]:
     """Margins that tell whether a run is fair to ask for, and which of them are speeds.
 
     They are each rule's at the start and over a first dwell time of coasting, and the goal's
-    clearance of each obstacle at the deadline.
+    clearance at the deadline of each zone that lasts.
     """
     obstacles, timing = Obstacles(scenario), scenario.timing
     path = ChaserPath(scenario)
-    judge = Judge(scenario, path, obstacles, Rules(scenario))
+    judge = Judge(scenario, path, obstacles, Rules(scenario), Mission(scenario, path))
     early = judge.margins(np.array([0.0, 1e-6, min(timing.dwell_time_s, timing.duration_s)]))
     deadline = np.array([timing.duration_s])
-    centres = obstacles.hill(deadline, hill_matrix(path.states(deadline)[:, 0]))[0, :, :3]
-    late = norm(centres - scenario.goal.position_m) - obstacles.radius_m
+    target = path.states(deadline)[:, 0]
+    centres = obstacles.hill(deadline, target, hill_matrix(target))[0, :, :3]
+    late = obstacles.clearances_m(centres - scenario.goal.position_m)
+    late[[obstacle.until is not None for obstacle in scenario.obstacles]] = np.inf
     speeds = [margin_unit(name) == "mps" for name in judge.names] * 2 + [False] * len(late)
-    return np.concatenate([early.ravel(), late]), np.array(speeds, bool)
+    margins = np.concatenate([early.ravel(), late])
+    applies = margins != np.inf
+    return margins[applies], np.array(speeds, bool)[applies]
 
 
 def _room_needed(scenario: Scenario, start_spread: Array) -> Array:
     """A draw must keep half of each nominal margin, or else a margin that is ample anyway."""
     nominal, speeds = _room(scenario)
-    errors, range_m = scenario.errors, math.hypot(*scenario.chaser.position_m)
+    errors = scenario.errors
+    range_m = math.dist(scenario.chaser.position_m, errors.range_from_m)
     unknown_mps = errors.velocity_mps + errors.velocity_per_s * range_m + errors.track_velocity_mps
     unknown_m = errors.position_m + errors.position_fraction * range_m + errors.track_position_m
     unknown_m += unknown_mps * scenario.timing.dwell_time_s

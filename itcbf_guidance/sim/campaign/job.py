@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...report.campaign_record import RunRow
+from ...report.legs import fuel_by_leg
 from ...report.record import Run, tightest
 from ...scenario import scenario_to_dict
 from ...scenario.model import Scenario
@@ -64,4 +65,5 @@ def _with_results(row: RunRow, run: Run) -> RunRow:
         solve_time_s=max(decision.solve_time_s for decision in run.decisions),
         uncertified_decisions=run.uncertified_decisions,
         path_m=path_m[kept].round(2),
+        fuel_by_leg_mps=fuel_by_leg(run) if run.scenario.waypoints else {},
     )

@@ -99,9 +99,12 @@ def _prepare(folder: Path, job: Job, runs: int, force: bool) -> None:
 
 
 def _check_same(folder: Path, found: dict[str, Any], settings: dict[str, Any], runs: int) -> None:
-    wanted = json.loads(json.dumps(settings))
+    campaign = read_campaign(folder)
+    # Read and written again, a scenario from an earlier release gains the newer keys' defaults.
+    found = found | {"scenario": scenario_to_dict(campaign.scenario)}
+    found, wanted = json.loads(json.dumps([found, settings]))
     differences = [f"another {key}" for key, value in wanted.items() if found.get(key) != value]
-    if any(row.index >= runs for row in read_campaign(folder).rows):
+    if any(row.index >= runs for row in campaign.rows):
         differences.append(f"more than {runs} runs")
     if differences:
         raise FileExistsError(
