@@ -3,8 +3,8 @@
  * and inhibited.
  */
 #define _XOPEN_SOURCE 700
-#define _DEFAULT_SOURCE  /* B115200 and CRTSCTS are not in POSIX: glibc and musl, */
-#define _DARWIN_C_SOURCE /* and macOS. */
+#define _DEFAULT_SOURCE  /* B115200 is not in POSIX. This asks glibc and musl for it, */
+#define _DARWIN_C_SOURCE /* and this asks macOS. */
 
 #include <arpa/inet.h>
 #include <errno.h>
@@ -136,7 +136,7 @@ static tl_report load(host *self)
 
 /* The valves */
 
-static void open_valves(void *context, const tl_command *burn, double rate)
+static void open_valves(void *context, const tl_command *burn)
 {
     host *self = context;
     uint64_t longest_ns = 0;
@@ -147,7 +147,7 @@ static void open_valves(void *context, const tl_command *burn, double rate)
         longest_ns = burn->on_time_ns[i] > longest_ns ? burn->on_time_ns[i] : longest_ns;
     }
     printf("\n");
-    self->open_for_ns = rate > 0.0 ? (double)longest_ns / rate : 0.0;
+    self->open_for_ns = burn->rate > 0.0 ? (double)longest_ns / burn->rate : 0.0;
 }
 
 static bool valves_shut(void *context, uint64_t delivered_ns[TL_MAX_THRUSTERS])

@@ -50,7 +50,7 @@ static void follow(tl_clock *clock, const tl_command *command, int64_t real_ns)
 
 /* Answers */
 
-static void send(tl_controller *self, tl_kind kind, const tl_report *report)
+static void transmit(tl_controller *self, tl_kind kind, const tl_report *report)
 {
     uint8_t packet[TL_MAX_PACKET_BYTES];
     const size_t size =
@@ -61,7 +61,7 @@ static void send(tl_controller *self, tl_kind kind, const tl_report *report)
 static void acknowledge(tl_controller *self, uint64_t number)
 {
     const tl_report ack = {.number = number};
-    send(self, TL_ACK, &ack);
+    transmit(self, TL_ACK, &ack);
 }
 
 /* Settling */
@@ -81,13 +81,14 @@ static void refuse(tl_controller *self, uint64_t number, tl_result result)
 {
     const tl_report report = {.number = number, .result = result};
     if (settle(self, &report)) {
-        send(self, TL_REPORT, &report);
+        transmit(self, TL_REPORT, &report);
     }
 }
 
 static bool inhibited(const tl_controller *self, const tl_command *burn)
 {
-    return (!self->config.any_rate && self->clock.rate != 1.0) ||
+    const bool real_time = burn->rate == 1.0 && self->clock.rate == 1.0;
+    return !(real_time || self->config.any_rate) ||
            self->hooks.inhibited(self->hooks.context, burn);
 }
 
@@ -95,7 +96,7 @@ static void fire_if_due(tl_controller *self, int64_t real_ns)
 {
     const tl_command *burn = &self->held;
     if (!self->holding ||
-        (self->clock.rate != 0.0 && driver_time(&self->clock, real_ns) < burn->fire_at_ns)) {
+        (burn->rate != 0.0 && driver_time(&self->clock, real_ns) < burn->fire_at_ns)) {
         return;
     }
     if (inhibited(self, burn)) {
@@ -106,7 +107,7 @@ static void fire_if_due(tl_controller *self, int64_t real_ns)
     memcpy(report.on_time_ns, burn->on_time_ns, sizeof report.on_time_ns);
     if (settle(self, &report)) {
         self->burning = true;
-        self->hooks.open_valves(self->hooks.context, burn, self->clock.rate);
+        self->hooks.open_valves(self->hooks.context, burn);
     }
 }
 
@@ -125,7 +126,7 @@ static void report_if_shut(tl_controller *self)
     if (memcmp(measured.on_time_ns, self->record.on_time_ns, sizeof measured.on_time_ns) != 0) {
         (void)settle(self, &measured);
     }
-    send(self, TL_REPORT, &self->record);
+    transmit(self, TL_REPORT, &self->record);
 }
 
 static void advance(tl_controller *self, int64_t real_ns)
@@ -141,11 +142,11 @@ static void answer(tl_controller *self, const tl_command *command, int64_t real_
     const uint64_t number = command->number;
     if (number < self->record.number || (self->holding && number < self->held.number)) {
         const tl_report stale = {.number = number, .result = TL_STALE};
-        send(self, TL_REPORT, &stale);
+        transmit(self, TL_REPORT, &stale);
     } else if (number == self->record.number && self->burning) {
         acknowledge(self, number);
     } else if (number == self->record.number) {
-        send(self, TL_REPORT, &self->record);
+        transmit(self, TL_REPORT, &self->record);
     } else if (self->burning) {
         /* The record is in use until the valves shut. The driver will ask again. */
     } else if (command->kind == TL_FIRE && self->holding && number == self->held.number) {
@@ -156,8 +157,7 @@ static void answer(tl_controller *self, const tl_command *command, int64_t real_
         refuse(self, number, TL_WRONG_LAYOUT);
     } else if (inhibited(self, command)) {
         refuse(self, number, TL_INHIBITED);
-    } else if (self->clock.rate != 0.0 &&
-               driver_time(&self->clock, real_ns) > command->fire_at_ns) {
+    } else if (command->rate != 0.0 && driver_time(&self->clock, real_ns) > command->fire_at_ns) {
         refuse(self, number, TL_LATE);
     } else {
         self->holding = true;
@@ -225,6 +225,6 @@ void tl_tick(tl_controller *controller, int64_t real_ns)
     if (real_ns >= controller->next_heartbeat_ns) {
         const bool cfs = controller->config.framing.headers != TL_HEADERS_CCSDS;
         controller->next_heartbeat_ns = real_ns + (cfs ? CFS_HEARTBEAT_NS : HEARTBEAT_NS);
-        send(controller, TL_HEARTBEAT, &controller->record);
+        transmit(controller, TL_HEARTBEAT, &controller->record);
     }
 }

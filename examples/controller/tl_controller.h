@@ -18,8 +18,8 @@ typedef struct {
     bool (*store)(void *context, const tl_report *record);
 
     /* Open the valves together, and time their shutting yourself. The on-times are on the
-     * driver's clock, which runs at `rate`. */
-    void (*open_valves)(void *context, const tl_command *burn, double rate);
+     * driver's clock, which runs at the burn's `rate`. */
+    void (*open_valves)(void *context, const tl_command *burn);
 
     /* True once all have shut. The array holds the commanded on-times: change what you measure. */
     bool (*valves_shut)(void *context, uint64_t delivered_ns[TL_MAX_THRUSTERS]);

@@ -7,7 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .options import checked_number, counting_number, whole_number
+from .link_options import add_wire_arguments, link_settings
+from .options import checked_number, whole_number
 from .signals import on_stop
 from .status import OK, UsageError
 
@@ -47,16 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="URL",
         help="pty:PATH, udp://PEER:PORT?bind=[HOST:]PORT, or a serial device (%(default)s)",
     )
-    link.add_argument("--baud", type=counting_number, default=115200, metavar="N")
-    link.add_argument("--headers", choices=("ccsds", "cfs_le", "cfs_be"), default="ccsds")
-    link.add_argument(
-        "--apids",
-        type=_apid,
-        nargs=2,
-        default=(),
-        metavar=("COMMAND", "TELEMETRY"),
-        help="(0xA0 0xA1)",
-    )
+    add_wire_arguments(link)
 
     faults = parser.add_argument_group("faults")
     for name, effect in _PACKET_FAULTS.items():
@@ -98,12 +90,11 @@ def _serve(args: argparse.Namespace, stop: threading.Event) -> None:
     from ..thruster.emulator import Emulator
     from ..thruster.faults import LinkFaults
     from ..thruster.firing_log import FiringLog
-    from ..thruster.link import LinkSettings
 
     valves = _valves(args)
     chances = {name: getattr(args, name) for name in _PACKET_FAULTS}
     faults = LinkFaults(**chances, disconnects_s=tuple(map(tuple, args.disconnect)))
-    settings = LinkSettings(args.link, args.baud, args.headers, *args.apids)
+    settings = link_settings(args)
     with (
         closing(FiringLog(args.log)) as log,
         closing(Emulator(settings, log, valves, faults)) as emulator,
@@ -135,13 +126,6 @@ def _valves(args: argparse.Namespace) -> "Valves":
     if max(valves.dead, default=0) >= count:
         raise UsageError(f"--dead-thruster must be from 0 to {count - 1}")
     return valves if args.thrust_error is None else replace(valves, thrust_error=args.thrust_error)
-
-
-def _apid(text: str) -> int:
-    try:
-        return int(text, 0)
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a number such as 160 or 0xA0") from None
 
 
 def _fraction(text: str) -> float:

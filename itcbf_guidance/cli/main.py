@@ -18,6 +18,8 @@ COMMANDS = {
     "campaign": "fly many dispersed runs of a scenario",
     "report": "write an HTML report of runs or of a campaign",
     "emulator": "run the thruster emulator",
+    "conform": "test a thruster controller against the link's rules",
+    "xtce": "write the XTCE dictionary of the link's packets",
     "init": "write a commented scenario to start from",
     "check": "validate a scenario",
 }

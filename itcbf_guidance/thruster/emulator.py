@@ -50,7 +50,7 @@ class Emulator:
             answers += self._controller.handle(message, wall_s)
         answers += self._controller.tick(wall_s)
         if wall_s >= self._heartbeat_due:
-            self._heartbeat_due = wall_s + self._settings.pace.heartbeat_s
+            self._heartbeat_due = wall_s + self._settings.timing.heartbeat_s
             answers.append(Heartbeat(self._controller.last_number))
 
         for message in answers:

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 from .errors import SetupError
 from .packets import NS_PER_S, Ack, Cancel, Clock, Fire, Framing, Headers, Message, Report
-from .ports import open_port
+from .ports import Port, open_port
 from .reader import PacketReader
 from .state import Burn
 
 
 @dataclass(frozen=True)
-class Pace:
+class LinkTiming:
     """Real seconds between heartbeats, between retries, and of silence until the link is down."""
 
     heartbeat_s: float
@@ -20,9 +20,9 @@ class Pace:
     silence_s: float
 
 
-DIRECT_PACE = Pace(0.1, 0.02, 1.0)
-# ci_lab and to_lab wake twice a second, and ci_lab then takes only eleven packets.
-CFS_PACE = Pace(0.5, 0.25, 3.0)
+DIRECT_TIMING = LinkTiming(0.1, 0.02, 1.0)
+# ci_lab wakes twice a second, and then takes only eleven packets.
+CFS_TIMING = LinkTiming(0.5, 0.25, 3.0)
 
 
 @dataclass(frozen=True)
@@ -40,12 +40,16 @@ class LinkSettings:
         return Framing(self.headers, self.command_apid, self.telemetry_apid)
 
     @property
-    def pace(self) -> Pace:
-        return CFS_PACE if self.framing.cfs else DIRECT_PACE
+    def timing(self) -> LinkTiming:
+        return CFS_TIMING if self.framing.cfs else DIRECT_TIMING
+
+    def open_driver_port(self) -> Port:
+        # cFS takes commands on one socket and sends telemetry from another.
+        return open_port(self.url, self.baud, any_source_port=self.framing.cfs)
 
 
 class Link:
-    """A session with one thruster controller. A lost wire is retried for ever, and never raises.
+    """A session with one thruster controller. It never raises, and waits only when told to.
 
     `clock_rate` is the driver's clock in seconds per real second, or 0 for a stepped clock, with
     which the controller fires and reports at once.
@@ -56,9 +60,8 @@ class Link:
             raise SetupError(f"the clock's rate must be 0 or more, not {clock_rate}")
         self.clock_rate = clock_rate
         self._framing = settings.framing
-        self._pace = settings.pace
-        # cFS takes commands on one socket and sends telemetry from another.
-        self._port = open_port(settings.url, settings.baud, any_source_port=self._framing.cfs)
+        self._timing = settings.timing
+        self._port = settings.open_driver_port()
         self._reader = PacketReader(self._framing, commands=False)
         self._sent = self._received = self._retries = 0
         self._heard = self._heartbeat_due = self._retry_due = self._asked_at = -math.inf
@@ -68,7 +71,7 @@ class Link:
 
     @property
     def up(self) -> bool:
-        return time.monotonic() - self._heard < self._pace.silence_s
+        return time.monotonic() - self._heard < self._timing.silence_s
 
     @property
     def problem(self) -> str:
@@ -88,7 +91,7 @@ class Link:
     def beat(self, now_s: float) -> None:
         """Tell the controller the time, if that is due."""
         if time.monotonic() >= self._heartbeat_due:
-            self._heartbeat_due = time.monotonic() + self._pace.heartbeat_s
+            self._heartbeat_due = time.monotonic() + self._timing.heartbeat_s
             self._send(Clock(round(now_s * NS_PER_S), self.clock_rate))
 
     def ask(self, burn: Burn, now_s: float, cancel: bool) -> None:
@@ -103,7 +106,7 @@ class Link:
         else:
             waiting = self._acknowledged and now_s < burn.time_s
             if wall < self._retry_due or (
-                waiting and wall < self._asked_at + self._pace.heartbeat_s
+                waiting and wall < self._asked_at + self._timing.heartbeat_s
             ):
                 return
             self._retries += not self._acknowledged
@@ -111,7 +114,7 @@ class Link:
         fire = Fire(burn.number, *times_ns, self.clock_rate, burn.on_times_ns)
         size = self._send(Cancel(burn.number) if cancel else fire)
         self._asked_at = wall
-        self._retry_due = wall + max(self._pace.retry_s, 2 * size * self._port.seconds_per_byte)
+        self._retry_due = wall + max(self._timing.retry_s, 2 * size * self._port.seconds_per_byte)
 
     def listen(self, wait_s: float = 0.0) -> None:
         """Take in what has arrived, waiting up to `wait_s` for the first of it."""

@@ -21,8 +21,7 @@ MAX_PACKET_BYTES = 6 + 10 + 8 + 32 + 8 * MAX_THRUSTERS + 4
 
 _COMMAND_BIT, _SECONDARY_HEADER_BIT, _UNSEGMENTED = 0x1000, 0x0800, 0xC000
 _IDLE_APID = 0x7FF
-_PREFIX = struct.Struct("BBB5x")
-_CRC_BYTES = 4
+_FIRST_TELEMETRY_KIND = 0x80
 
 
 class Result(enum.IntEnum):
@@ -81,16 +80,62 @@ class Report:
 
 Message = Clock | Fire | Cancel | Heartbeat | Ack | Report
 
-# Each message's kind, and the format of its fields up to the on-times. Commands are below 0x80.
-_FORMATS: dict[type, tuple[int, str]] = {
-    Clock: (0x01, "qd"),
-    Fire: (0x02, "Qqqd"),
-    Cancel: (0x03, "Q"),
-    Heartbeat: (0x81, "Q"),
-    Ack: (0x82, "Q"),
-    Report: (0x83, "QQ"),
+
+@dataclass(frozen=True)
+class Field:
+    """`code` is the struct module's. `values` names them, where the field is an enumeration."""
+
+    name: str
+    code: str
+    meaning: str
+    unit: str = ""
+    values: type[enum.IntEnum] | None = None
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A payload after its prefix: the fields, and then `on_time` for each thruster."""
+
+    kind: int
+    fields: tuple[Field, ...]
+    on_time: Field | None = None
+
+    @property
+    def command(self) -> bool:
+        return self.kind < _FIRST_TELEMETRY_KIND
+
+    def codes(self, thrusters: int) -> str:
+        each = self.on_time.code if self.on_time else ""
+        return "".join(field.code for field in self.fields) + each * thrusters
+
+
+# The one definition of the payloads. The encoder, the decoder and the XTCE dictionary read it.
+PREFIX = (
+    Field("protocol_version", "B", "The version of the thruster link"),
+    Field("kind", "B", "Which payload follows"),
+    Field("n", "B", "The number of on-times that end the payload"),
+    Field("reserved", "5x", "Zero"),
+)
+_NUMBER = Field("number", "Q", "The burn's number")
+_NOW = Field("now_ns", "q", "The driver's clock as it sent this", "ns")
+_RATE = Field("rate", "d", "That clock's seconds per real second; 0 means stepped")
+_FIRE_AT = Field("fire_at_ns", "q", "When to fire, on the driver's clock", "ns")
+_RESULT = Field("result", "Q", "What became of the burn", values=Result)
+_COMMANDED = Field("on_time_ns", "Q", "How long to open the thruster", "ns")
+_DELIVERED = Field("on_time_ns", "Q", "The thruster's impulse over its rated thrust", "ns")
+LAYOUTS: dict[type, Layout] = {
+    Clock: Layout(0x01, (_NOW, _RATE)),
+    Fire: Layout(0x02, (_NUMBER, _FIRE_AT, _NOW, _RATE), _COMMANDED),
+    Cancel: Layout(0x03, (_NUMBER,)),
+    Heartbeat: Layout(0x81, (Field("number", "Q", "The last burn settled, or 0"),)),
+    Ack: Layout(0x82, (_NUMBER,)),
+    Report: Layout(0x83, (_NUMBER, _RESULT), _DELIVERED),
 }
-_TYPES: dict[int, Any] = {kind: cls for cls, (kind, _) in _FORMATS.items()}
+CRC = Field("crc", "I", "CRC-32, as in Ethernet and zlib")
+
+_TYPES: dict[int, Any] = {layout.kind: cls for cls, layout in LAYOUTS.items()}
+_PREFIX = struct.Struct("".join(field.code for field in PREFIX))
+_CRC_BYTES = struct.calcsize(f">{CRC.code}")
 
 
 @dataclass(frozen=True)
@@ -120,13 +165,19 @@ class Framing:
 
     def encode(self, message: Message, sequence: int, time_ns: int = 0) -> bytes:
         """One packet. `time_ns` is for the header of cFS telemetry."""
-        kind, layout = _FORMATS[type(message)]
-        values = list(vars(message).values())
-        on_times = values.pop() if isinstance(message, Fire | Report) else ()
-        fields = struct.pack(f"{self._order}{layout}{len(on_times)}Q", *values, *on_times)
-        payload = _PREFIX.pack(VERSION, kind, len(on_times)) + fields
+        return self.wrap(self.payload(message), sequence, time_ns)
 
-        command = kind < 0x80
+    def payload(self, message: Message) -> bytes:
+        layout = LAYOUTS[type(message)]
+        values = [getattr(message, field.name) for field in layout.fields]
+        on_times = getattr(message, "on_times_ns", ())
+        fields = struct.pack(self._order + layout.codes(len(on_times)), *values, *on_times)
+        return _PREFIX.pack(VERSION, layout.kind, len(on_times)) + fields
+
+    def wrap(self, payload: bytes, sequence: int, time_ns: int = 0) -> bytes:
+        """A payload with its headers and its CRC."""
+        _, kind, _ = _PREFIX.unpack_from(payload)
+        command = kind < _FIRST_TELEMETRY_KIND
         stream_id = self.stream_id(command)
         if not self.cfs:
             size = len(payload) + _CRC_BYTES
@@ -156,24 +207,29 @@ class Framing:
     def _message(self, payload: bytes, command: bool) -> Message | None:
         version, kind, count = _PREFIX.unpack_from(payload)
         cls = _TYPES.get(kind)
-        if version != VERSION or cls is None or command != (kind < 0x80):
+        if version != VERSION or cls is None:
             return None
-        layout = _FORMATS[cls][1]
+        layout = LAYOUTS[cls]
+        if command != layout.command or count > (MAX_THRUSTERS if layout.on_time else 0):
+            return None
         try:
-            values = struct.unpack(f"{self._order}{layout}{count}Q", payload[_PREFIX.size :])
-            fields, on_times = values[: len(layout)], values[len(layout) :]
-            if cls is Report:
-                return Report(fields[0], Result(fields[1]), on_times)
+            raw = struct.unpack(self._order + layout.codes(count), payload[_PREFIX.size :])
+            values: dict[str, Any] = {
+                field.name: field.values(value) if field.values else value
+                for field, value in zip(layout.fields, raw, strict=False)
+            }
         except (struct.error, ValueError):
             return None
-        return cls(*fields, *([on_times] if cls is Fire else []))
+        if layout.on_time:
+            values["on_times_ns"] = raw[len(layout.fields) :]
+        return cls(**values)
 
     @property
     def _order(self) -> str:
         return "<" if self.headers == "cfs_le" else ">"
 
     def _sealed(self, data: bytes) -> bytes:
-        return data + struct.pack(f"{self._order}I", zlib.crc32(data))
+        return data + struct.pack(self._order + CRC.code, zlib.crc32(data))
 
 
 def cfs_command(stream_id: int, sequence: int, function_code: int, payload: bytes = b"") -> bytes:

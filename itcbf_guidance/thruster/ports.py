@@ -1,30 +1,26 @@
 """The wires under the link: UDP, anything that pyserial opens, and the emulator's pty."""
 
 import contextlib
-import io
 import os
 import select
 import socket
-import time
 from pathlib import Path
 from typing import Protocol
 from urllib.parse import parse_qsl, urlsplit
 
-import serial
-
 from .errors import SetupError
+from .serial_port import SerialPort
 
 LOOPBACK = "127.0.0.1"
 _READ_BYTES = 4096
 _DATAGRAMS_PER_READ = 64
-_REOPEN_S = 0.05
-_WRITE_TIMEOUT_S = 0.1
-_POLL_S = 0.002
-_BITS_PER_BYTE = 10
 
 
 class Port(Protocol):
-    """Never raises once built: what cannot be sent is lost, and `problem` says why."""
+    """Once built it never raises, and waits no longer than `wait_s`.
+
+    What cannot be sent is lost, and `problem` says why.
+    """
 
     problem: str
     reconnects: int
@@ -99,69 +95,6 @@ def _udp_addresses(url: str) -> tuple[tuple[str, int], tuple[str, int]]:
         return (peer, parts.port), (host or LOOPBACK, int(port))
     except (ValueError, OSError) as error:
         raise SetupError(f"{url}: {error}", "Write udp://PEER:PORT?bind=[HOST:]PORT.") from error
-
-
-class SerialPort:
-    """A device that may be absent, or vanish: it is opened again for as long as it takes."""
-
-    def __init__(self, url: str, baud: int) -> None:
-        if not url or baud <= 0:
-            raise SetupError("a serial link needs a device or URL, and a baud rate above 0")
-        self.problem = ""
-        self.reconnects = 0
-        self.seconds_per_byte = _BITS_PER_BYTE / baud
-        self._url = url
-        self._next_try = 0.0
-        self._was_open = False
-        try:
-            self._serial = serial.serial_for_url(url, baud, timeout=0, do_not_open=True)
-        except (ValueError, OSError) as error:
-            raise SetupError(f"{url}: {error}") from error
-        self._serial.exclusive = True
-        if not url.lower().startswith("rfc2217:"):  # which refuses to open with one
-            self._serial.write_timeout = _WRITE_TIMEOUT_S
-        self._ready()
-
-    def read(self, wait_s: float) -> bytes:
-        if not self._ready():
-            time.sleep(wait_s)
-            return b""
-        try:
-            try:
-                select.select([self._serial.fileno()], [], [], wait_s)
-            except io.UnsupportedOperation:
-                time.sleep(min(wait_s, _POLL_S))
-            return self._serial.read(_READ_BYTES)
-        except OSError as error:
-            self._lose(error)
-            return b""
-
-    def write(self, data: bytes) -> None:
-        if self._ready():
-            try:
-                self._serial.write(data)
-            except OSError as error:
-                self._lose(error)
-
-    def close(self) -> None:
-        with contextlib.suppress(OSError):
-            self._serial.close()
-
-    def _ready(self) -> bool:
-        if not self._serial.is_open and time.monotonic() >= self._next_try:
-            try:
-                self._serial.open()
-            except Exception as error:  # a device that vanishes half open raises termios.error
-                self._lose(error)
-            else:
-                self.reconnects += self._was_open
-                self.problem, self._was_open = "", True
-        return self._serial.is_open
-
-    def _lose(self, error: Exception) -> None:
-        self.problem = f"{self._url}: {error}"
-        self._next_try = time.monotonic() + _REOPEN_S
-        self.close()
 
 
 class PtyPort:

@@ -1,11 +1,10 @@
-import re
 import tracemalloc
 import zlib
-from pathlib import Path
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from worked_packets import FIRE, REPORT, WORKED, packets_in_the_docs
 
 from itcbf_guidance.thruster.errors import SetupError
 from itcbf_guidance.thruster.packets import (
@@ -22,20 +21,6 @@ from itcbf_guidance.thruster.packets import (
     cfs_command,
 )
 from itcbf_guidance.thruster.reader import PacketReader
-
-FIRE = Fire(7, 120_000_000_000, 119_750_000_000, 1.0, (400_000_000, 0, 25_000_000, 0))
-REPORT = Report(7, Result.FIRED, (401_000_000, 0, 25_000_000, 0))
-# The title of each worked packet in the docs: its headers, message, sequence count and time.
-WORKED = {
-    "CLOCK": ("ccsds", Clock(119_700_000_000, 1.0), 4, 0),
-    "FIRE": ("ccsds", FIRE, 5, 0),
-    "CANCEL": ("ccsds", Cancel(7), 6, 0),
-    "HEARTBEAT": ("ccsds", Heartbeat(6), 8, 0),
-    "ACK": ("ccsds", Ack(7), 9, 0),
-    "REPORT": ("ccsds", REPORT, 10, 0),
-    "FIRE, cfs_le": ("cfs_le", FIRE, 5, 0),
-    "ACK, cfs_le": ("cfs_le", Ack(7), 9, 1_000_500_000_000),
-}
 
 numbers = st.integers(0, 2**64 - 1)
 times = st.integers(-(2**63), 2**63 - 1)
@@ -96,6 +81,13 @@ def test_a_sound_packet_with_unknown_contents_is_ignored(offset, value):
     assert Framing().decode(bytes(body) + zlib.crc32(body).to_bytes(4, "big")) is None
 
 
+def test_a_payload_has_on_times_only_if_its_kind_does():
+    framing = Framing()
+    payload = bytearray(framing.payload(Cancel(1)) + bytes(8))
+    payload[2] = 1
+    assert framing.decode(framing.wrap(bytes(payload), 0)) is None
+
+
 def test_the_cfs_header_makes_the_known_noop():
     assert cfs_command(0x1806, 0, 0).hex() == "1806c00000010020"
 
@@ -154,9 +146,7 @@ def test_gaps_in_the_sequence_are_counted_across_its_wrap():
 
 
 def test_the_worked_packets_in_the_docs_are_right():
-    page = (Path(__file__).parents[2] / "docs" / "thruster_link.md").read_text(encoding="utf-8")
-    blocks = re.findall(r"^### ([^\n]+)\n\n```text\n(.*?)```", page, re.MULTILINE | re.DOTALL)
-    shown = {title: bytes.fromhex(re.sub("#.*", "", text)) for title, text in blocks}
+    shown = packets_in_the_docs()
     assert shown == {
         title: Framing(headers).encode(*rest) for title, (headers, *rest) in WORKED.items()
     }
