@@ -59,10 +59,10 @@ def _test(bench: Bench, name: str) -> tuple[Status, str]:
 
 
 def _fitful(session: Session, since_s: float) -> bool:
-    """Whether its heartbeats were on time at times, and at others stopped."""
+    """Whether its heartbeats came unevenly. A timer that is merely set wrong is steady."""
     times_s = [beat.by_s for beat in session.heartbeats if beat.by_s >= since_s]
     gaps = [(b - a) / session.timing.heartbeat_s for a, b in pairwise(times_s)]
-    return bool(gaps) and min(gaps) < 2 and max(gaps) > 3
+    return bool(gaps) and max(gaps) > 3 * max(min(gaps), 1.0)
 
 
 def _silence(session: Session) -> str:
