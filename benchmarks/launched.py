@@ -12,8 +12,8 @@ import rclpy
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
-from itcbf_guidance.nodes import topics
-from itcbf_guidance.nodes.supervisor import local_environment, unused_domain
+from itcbf_guidance.nodes.launching.supervisor import local_environment, unused_domain
+from itcbf_guidance.nodes.messages import topics
 
 
 @contextmanager

@@ -18,13 +18,12 @@ from typing import Any
 
 import numpy as np
 
-from itcbf_guidance.nodes import topics
-from itcbf_guidance.nodes.convert import stamp_of
-from itcbf_guidance.nodes.status import status_values
-from itcbf_guidance.nodes.timeline import Timeline
+from benchmarks.launched import launched
+from itcbf_guidance.nodes.messages import topics
+from itcbf_guidance.nodes.messages.convert import stamp_of
+from itcbf_guidance.nodes.messages.status import status_values
+from itcbf_guidance.nodes.messages.timeline import Timeline
 from itcbf_guidance.scenario import load_scenario
-
-from .launched import launched
 
 STARTUP_S = 120.0
 

@@ -19,14 +19,13 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from itcbf_guidance.nodes import topics
-from itcbf_guidance.nodes.convert import xyz
-from itcbf_guidance.nodes.description import DRIVER, EMULATOR, EMULATOR_LOG, GUIDANCE
+from benchmarks.launched import child_pid, launched
+from itcbf_guidance.nodes.launching.description import DRIVER, EMULATOR, EMULATOR_LOG, GUIDANCE
+from itcbf_guidance.nodes.messages import topics
+from itcbf_guidance.nodes.messages.convert import xyz
 from itcbf_guidance.report.record import read_run
 from itcbf_guidance.scenario import load_scenario
 from itcbf_guidance.thruster.firing_log import read_firings
-
-from .launched import child_pid, launched
 
 VICTIMS = (GUIDANCE, DRIVER, EMULATOR)
 STALLED_S = 120.0

@@ -1,7 +1,7 @@
 """Dock with a thruster controller in the loop. The driver fires nothing until `arm` is called."""
 
 from itcbf_guidance.cli.launch import LAUNCH_ARGUMENTS, launch_file_processes
-from itcbf_guidance.nodes.launch_actions import launch_description
+from itcbf_guidance.nodes.launching.actions import launch_description
 from launch import LaunchDescription
 
 ARGUMENTS = {

@@ -1,7 +1,7 @@
 """Dock in simulation: the plant, guidance and the thruster driver, as `itcbf launch` does."""
 
 from itcbf_guidance.cli.launch import LAUNCH_ARGUMENTS, launch_file_processes
-from itcbf_guidance.nodes.launch_actions import launch_description
+from itcbf_guidance.nodes.launching.actions import launch_description
 from launch import LaunchDescription
 
 ARGUMENTS = {

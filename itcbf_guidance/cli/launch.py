@@ -20,7 +20,7 @@ from .options import (
 from .status import UsageError
 
 if TYPE_CHECKING:
-    from ..nodes.description import Process
+    from ..nodes.launching.description import Process
 
 # The arguments that both launch files take: a default and a description for each.
 LAUNCH_ARGUMENTS = {
@@ -68,8 +68,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from ..nodes import STOP_SIGNALS
-    from ..nodes.description import STATE_FOLDER
-    from ..nodes.supervisor import Supervisor, unused_domain
+    from ..nodes.launching.description import STATE_FOLDER
+    from ..nodes.launching.supervisor import Supervisor, unused_domain
 
     if not 0 <= args.link_faults < 1 or (args.link_faults and not args.emulator):
         raise UsageError("--link-faults needs --emulator, and a chance from 0 to below 1")
@@ -128,7 +128,7 @@ def launch_file_processes(given: Mapping[str, str]) -> "list[Process]":
 
 
 def _describe(args: argparse.Namespace, **more: Any) -> "tuple[list[Process], Path]":
-    from ..nodes.description import Options, describe
+    from ..nodes.launching.description import Options, describe
 
     scenario = chosen_scenario(args)
     options = Options(

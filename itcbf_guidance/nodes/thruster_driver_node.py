@@ -16,13 +16,21 @@ from ..orbit.arrays import Array
 from ..sim.faults import ThrusterFaults
 from ..thruster.driver import Driver, Outcome
 from ..thruster.link import Link, LinkSettings
-from . import pace, topics
-from .convert import MessageError, delta_v_message, read_attitude, require_frame, stamp_of, xyz
-from .memory import default_state_file
-from .parameters import SCENARIO_SETTINGS, Parameters, Setting
-from .runtime import Alarm, run_node, steady_timer
-from .status import ERROR, OK, WARN, status_message
-from .timeline import SECOND_NS, TOLERANCE_NS
+from .guidance_node.state_file import default_state_file
+from .messages import topics
+from .messages.convert import (
+    MessageError,
+    delta_v_message,
+    read_attitude,
+    require_frame,
+    stamp_of,
+    xyz,
+)
+from .messages.status import ERROR, OK, WARN, status_message
+from .messages.timeline import SECOND_NS, TOLERANCE_NS
+from .runtime import latency
+from .runtime.parameters import SCENARIO_SETTINGS, Parameters, Setting
+from .runtime.process import Alarm, run_node, steady_timer
 
 SETTINGS = {
     **SCENARIO_SETTINGS,
@@ -57,7 +65,7 @@ class ThrusterDriverNode(Node):
         self._scenario = scenario = settings.scenario()
         self._lockstep, self._linked = settings["lockstep"], bool(settings["link"])
         self._rate = settings["clock_rate"] if settings["use_sim_time"] else 1.0
-        self._lead_s = max(pace.free_running(self._rate).lead_s, scenario.timing.sample_period_s)
+        self._lead_s = max(latency.free_running(self._rate).lead_s, scenario.timing.sample_period_s)
         owner = self.get_fully_qualified_name(), settings["link"] or scenario
         self._state_file = Path(settings["state_file"] or default_state_file(*owner)).expanduser()
         # With no hardware and no named file, the state matters only to a run that was cut short.
@@ -80,7 +88,7 @@ class ThrusterDriverNode(Node):
         self.create_service(Trigger, "disarm", partial(self._on_arming, False))
         self._alarm = Alarm(self, self._release)
         self._link_timer = steady_timer(self, LINK_PERIOD_S, self._serve_link)
-        steady_timer(self, IDLE_PERIOD_S, self._keep_house)
+        steady_timer(self, IDLE_PERIOD_S, self._housekeeping)
         if settings["attitude_from_state"] and scenario.vehicle:
             self.create_subscription(*topics.RELATIVE_STATE, self._on_state, topics.NEWEST)
         self.create_subscription(*topics.COMMAND, self._on_command, topics.RELIABLE)
@@ -200,7 +208,7 @@ class ThrusterDriverNode(Node):
         """Runs fast only while a burn is in flight on a link that is up."""
         now_ns = self._now_ns()
         # After a restart, the fate of an old burn must not be told before anyone can hear it.
-        heard = self._stamps_ns or time.monotonic() - self._started > pace.DISCOVERY_S
+        heard = self._stamps_ns or time.monotonic() - self._started > latency.DISCOVERY_S
         if heard or not self._driver.in_flight:
             clocked = now_ns or self._lockstep or self._stamps_ns
             for outcome in self._driver.poll(now_ns / SECOND_NS if clocked else None):
@@ -208,7 +216,7 @@ class ThrusterDriverNode(Node):
         if not (self._link and self._link.up and self._driver.in_flight):
             self._link_timer.cancel()
 
-    def _keep_house(self) -> None:
+    def _housekeeping(self) -> None:
         self._release()
         self._serve_link()
         state = self._driver.armed, self._link.problem if self._link else ""

@@ -20,10 +20,10 @@ from rclpy.signals import SignalHandlerOptions
 from rosgraph_msgs.msg import Clock
 from std_srvs.srv import Trigger
 
-from itcbf_guidance.nodes import topics
-from itcbf_guidance.nodes.convert import stamp_of, to_time, xyz
-from itcbf_guidance.nodes.status import status_values
-from itcbf_guidance.nodes.supervisor import local_environment, unused_domain
+from itcbf_guidance.nodes.launching.supervisor import local_environment, unused_domain
+from itcbf_guidance.nodes.messages import topics
+from itcbf_guidance.nodes.messages.convert import stamp_of, to_time, xyz
+from itcbf_guidance.nodes.messages.status import status_values
 
 ROOT = Path(__file__).resolve().parents[2]
 PATIENCE_S = 90

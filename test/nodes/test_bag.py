@@ -14,9 +14,9 @@ from ros_bench import ENDLESS, running
 from rosbags.highlevel import AnyReader
 
 from benchmarks.launched import child_pid
-from itcbf_guidance.nodes.bag import Bag
-from itcbf_guidance.nodes.description import DRIVER, GUIDANCE, PLANT, RECORDER
-from itcbf_guidance.nodes.recorder_node import RECORDED
+from itcbf_guidance.nodes.launching.description import DRIVER, GUIDANCE, PLANT, RECORDER
+from itcbf_guidance.nodes.recorder_node.bag import Bag
+from itcbf_guidance.nodes.recorder_node.node import RECORDED
 
 
 def read_bag(path):

@@ -5,8 +5,8 @@ pytest.importorskip("rclpy", reason="needs ROS 2")
 
 from ros_bench import HOP, SECOND
 
-from itcbf_guidance.nodes.burns import BurnReports
-from itcbf_guidance.nodes.convert import delta_v_message
+from itcbf_guidance.nodes.messages.convert import delta_v_message
+from itcbf_guidance.nodes.plant_simulator_node.burns import BurnReports
 from itcbf_guidance.scenario import scenario_from_dict
 from itcbf_guidance.sim.plant import Plant
 from itcbf_guidance.thruster.firing_log import Entry, FiringLog

@@ -5,8 +5,8 @@ pytest.importorskip("rclpy", reason="needs ROS 2")
 
 from ros_bench import HOP, SECOND
 
-from itcbf_guidance.nodes.convert import delta_v_message, state_message
-from itcbf_guidance.nodes.inputs import Inputs
+from itcbf_guidance.nodes.guidance_node.inputs import Inputs
+from itcbf_guidance.nodes.messages.convert import delta_v_message, state_message
 from itcbf_guidance.orbit.kepler import kepler_flow
 from itcbf_guidance.scenario import scenario_from_dict
 

@@ -12,13 +12,20 @@ from lifecycle_msgs.srv import ChangeState, GetState
 from rcl_interfaces.srv import DescribeParameters, ListParameters
 from ros_bench import HOP, SECOND
 
-from itcbf_guidance.nodes import topics
-from itcbf_guidance.nodes.cloud import tracks_message
-from itcbf_guidance.nodes.convert import delta_v_message, stamp_of, state_message
-from itcbf_guidance.nodes.status import status_values
-from itcbf_guidance.nodes.topics import COMMAND, DECISION, DIAGNOSTICS, FIRED, MARKERS, NOMINAL
-from itcbf_guidance.nodes.topics import OBSTACLE_TRACKS as TRACKS
-from itcbf_guidance.nodes.topics import RELATIVE_STATE as STATE
+from itcbf_guidance.nodes.messages import topics
+from itcbf_guidance.nodes.messages.cloud import tracks_message
+from itcbf_guidance.nodes.messages.convert import delta_v_message, stamp_of, state_message
+from itcbf_guidance.nodes.messages.status import status_values
+from itcbf_guidance.nodes.messages.topics import (
+    COMMAND,
+    DECISION,
+    DIAGNOSTICS,
+    FIRED,
+    MARKERS,
+    NOMINAL,
+)
+from itcbf_guidance.nodes.messages.topics import OBSTACLE_TRACKS as TRACKS
+from itcbf_guidance.nodes.messages.topics import RELATIVE_STATE as STATE
 from itcbf_guidance.scenario import load_scenario
 from itcbf_guidance.sim.plant import Plant
 

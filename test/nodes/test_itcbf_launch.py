@@ -9,10 +9,10 @@ pytest.importorskip("rclpy", reason="needs ROS 2")
 from ros_bench import ENDLESS, HOP, running
 
 from benchmarks.launched import child_pid
-from itcbf_guidance.nodes.convert import stamp_of
-from itcbf_guidance.nodes.description import DRIVER, GUIDANCE, PLANT
-from itcbf_guidance.nodes.supervisor import local_environment, unused_domain
-from itcbf_guidance.nodes.topics import CLOCK, OBSTACLE_TRACKS, RELATIVE_STATE
+from itcbf_guidance.nodes.launching.description import DRIVER, GUIDANCE, PLANT
+from itcbf_guidance.nodes.launching.supervisor import local_environment, unused_domain
+from itcbf_guidance.nodes.messages.convert import stamp_of
+from itcbf_guidance.nodes.messages.topics import CLOCK, OBSTACLE_TRACKS, RELATIVE_STATE
 from itcbf_guidance.report.record import read_run
 from itcbf_guidance.sim.loop import simulate
 

@@ -12,8 +12,8 @@ pytest.importorskip("launch_ros", reason="needs launch_ros, which comes with ROS
 
 from ros_bench import HOP, ROOT
 
-from itcbf_guidance.nodes.description import DRIVER, GUIDANCE, PACKAGE, PLANT
-from itcbf_guidance.nodes.topics import DIAGNOSTICS
+from itcbf_guidance.nodes.launching.description import DRIVER, GUIDANCE, PACKAGE, PLANT
+from itcbf_guidance.nodes.messages.topics import DIAGNOSTICS
 from itcbf_guidance.report.record import read_run
 from itcbf_guidance.scenario import scenario_from_dict, scenario_to_dict
 from itcbf_guidance.thruster.emulator import local_urls

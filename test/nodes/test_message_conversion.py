@@ -12,12 +12,12 @@ from rclpy.serialization import deserialize_message, serialize_message
 from sensor_msgs.msg import PointCloud2, PointField
 
 from itcbf_guidance.guidance.messages import Decision
-from itcbf_guidance.nodes import convert
-from itcbf_guidance.nodes.cloud import read_tracks, tracks_message
-from itcbf_guidance.nodes.convert import MessageError
-from itcbf_guidance.nodes.status import ERROR, Tick, decision_message, read_decision
-from itcbf_guidance.nodes.timeline import Timeline
-from itcbf_guidance.nodes.transforms import transforms
+from itcbf_guidance.nodes.messages import convert
+from itcbf_guidance.nodes.messages.cloud import read_tracks, tracks_message
+from itcbf_guidance.nodes.messages.convert import MessageError
+from itcbf_guidance.nodes.messages.status import ERROR, Tick, decision_message, read_decision
+from itcbf_guidance.nodes.messages.timeline import Timeline
+from itcbf_guidance.nodes.plant_simulator_node.transforms import transforms
 from itcbf_guidance.orbit.hill import from_hill
 from itcbf_guidance.safety.values import Tracks
 

@@ -8,7 +8,10 @@ pytest.importorskip("rclpy", reason="needs ROS 2")
 
 from ros_bench import ROOT
 
-from itcbf_guidance.nodes import guidance_node, plant_simulator_node, thruster_driver_node, topics
+from itcbf_guidance.nodes import thruster_driver_node
+from itcbf_guidance.nodes.guidance_node import node as guidance_node
+from itcbf_guidance.nodes.messages import topics
+from itcbf_guidance.nodes.plant_simulator_node import node as plant_simulator_node
 
 
 def test_the_integration_example_docks(bench):

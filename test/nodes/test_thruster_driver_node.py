@@ -7,8 +7,8 @@ pytest.importorskip("rclpy", reason="needs ROS 2")
 
 from ros_bench import HOP, SECOND
 
-from itcbf_guidance.nodes.convert import delta_v_message
-from itcbf_guidance.nodes.topics import CLOCK, COMMAND, DIAGNOSTICS, FIRED
+from itcbf_guidance.nodes.messages.convert import delta_v_message
+from itcbf_guidance.nodes.messages.topics import CLOCK, COMMAND, DIAGNOSTICS, FIRED
 from itcbf_guidance.scenario import scenario_from_dict, scenario_to_dict
 from itcbf_guidance.thruster.emulator import local_urls
 from itcbf_guidance.thruster.firing_log import read_firings

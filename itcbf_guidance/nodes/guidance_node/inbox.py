@@ -4,8 +4,8 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
-from .convert import MessageError, stamp_of
-from .timeline import SECOND_NS, TOLERANCE_NS
+from ..messages.convert import MessageError, stamp_of
+from ..messages.timeline import SECOND_NS, TOLERANCE_NS
 
 T = TypeVar("T")
 CAPACITY = 1000

@@ -11,20 +11,21 @@ from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
 from std_srvs.srv import Trigger
 
-from ..guidance.messages import Decision
-from ..report.recorder import RunRecorder, log
-from ..report.summary import print_summary, progress_bar
-from ..safety.values import TIME_TOLERANCE_S
-from ..sim.plant import Plant
-from . import pace, topics
+from ...guidance.messages import Decision
+from ...report.recorder import RunRecorder, log
+from ...report.summary import print_summary, progress_bar
+from ...safety.values import TIME_TOLERANCE_S
+from ...sim.plant import Plant
+from ..launching.description import DRIVER, GUIDANCE
+from ..messages import topics
+from ..messages.cloud import tracks_message
+from ..messages.convert import MessageError, stamp_of, state_message, to_time
+from ..messages.status import Tick, read_decision
+from ..messages.timeline import Timeline
+from ..runtime import latency
+from ..runtime.parameters import SCENARIO_SETTINGS, Parameters, Setting
+from ..runtime.process import steady_timer
 from .burns import BurnReports
-from .cloud import tracks_message
-from .convert import MessageError, stamp_of, state_message, to_time
-from .description import DRIVER, GUIDANCE
-from .parameters import SCENARIO_SETTINGS, Parameters, Setting
-from .runtime import run_node, steady_timer
-from .status import Tick, read_decision
-from .timeline import Timeline
 from .transforms import Transforms
 
 SETTINGS = {
@@ -55,7 +56,7 @@ class PlantSimulatorNode(Node):
         self._timeline = Timeline(scenario.timing.sample_period_s)
         self._folder = Path(settings["out"]).expanduser() if settings["out"] else None
         recorder = RunRecorder(scenario, settings["seed"], self._folder, settings["force"])
-        settle_s = pace.report_window_s(scenario, self._rate)
+        settle_s = latency.report_window_s(scenario, self._rate)
         self._plant = Plant(scenario, settings["seed"], recorder, settle_s)
         firing_log = Path(settings["firing_log"]).expanduser() if settings["firing_log"] else None
         self._burns = BurnReports(scenario, self._plant, firing_log)
@@ -125,7 +126,7 @@ class PlantSimulatorNode(Node):
         onlookers = set(self._settings["wait_for"]) - {GUIDANCE, DRIVER}
         if absent or self._start_at is None:
             patient = self._settings["wait_for"] and (self._rate or onlookers)
-            self._start_at = now + (pace.DISCOVERY_S if patient else 0.0)
+            self._start_at = now + (latency.DISCOVERY_S if patient else 0.0)
         return not absent and now >= self._start_at
 
     def _on_fired(self, message: Any) -> None:
@@ -218,11 +219,3 @@ class PlantSimulatorNode(Node):
 
     def _publish_clock(self, time_s: float) -> None:
         self._senders[topics.CLOCK].publish(Clock(clock=to_time(self._timeline.stamp_ns(time_s))))
-
-
-def main() -> int:
-    return run_node(PlantSimulatorNode)
-
-
-if __name__ == "__main__":
-    sys.exit(main())

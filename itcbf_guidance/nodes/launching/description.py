@@ -10,11 +10,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
-from ..report.folder import RUN_FILE, claim_folder
-from ..scenario import Scenario, ScenarioError, scenario_to_dict
-from ..scenario.shipped import config_folder
-from ..thruster.emulator import local_urls
-from ..thruster.setup import check_setup, with_default_vehicle
+from ...report.folder import RUN_FILE, claim_folder
+from ...scenario import Scenario, ScenarioError, scenario_to_dict
+from ...scenario.shipped import config_folder
+from ...thruster.emulator import local_urls
+from ...thruster.setup import check_setup, with_default_vehicle
 
 PACKAGE = "itcbf_guidance"
 GUIDANCE, DRIVER, PLANT = "guidance_node", "thruster_driver_node", "plant_simulator_node"

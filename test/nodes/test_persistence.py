@@ -11,13 +11,13 @@ from rclpy.time import Time
 from ros_bench import HOP, SECOND
 
 from itcbf_guidance.guidance.messages import Latency
-from itcbf_guidance.nodes import pace
-from itcbf_guidance.nodes.convert import state_message
-from itcbf_guidance.nodes.durable_guidance import DurableGuidance
-from itcbf_guidance.nodes.inputs import Inputs, Observed
-from itcbf_guidance.nodes.memory import Memory, retire
-from itcbf_guidance.nodes.pacing import SLOW_STEP_S, ClockPacer
-from itcbf_guidance.nodes.runtime import Alarm
+from itcbf_guidance.nodes.guidance_node.inputs import Inputs, Observed
+from itcbf_guidance.nodes.guidance_node.persistence import PersistentGuidance
+from itcbf_guidance.nodes.guidance_node.scheduling import SLOW_STEP_S, ClockScheduler
+from itcbf_guidance.nodes.guidance_node.state_file import SavedState, retire
+from itcbf_guidance.nodes.messages.convert import state_message
+from itcbf_guidance.nodes.runtime import latency
+from itcbf_guidance.nodes.runtime.process import Alarm
 from itcbf_guidance.scenario import scenario_from_dict
 from itcbf_guidance.sim.plant import Plant
 
@@ -31,7 +31,7 @@ def path(tmp_path):
 
 
 def started(path, at_s=0, named=False):
-    guidance = DurableGuidance(SCENARIO, Latency(), path, named)
+    guidance = PersistentGuidance(SCENARIO, Latency(), path, named)
     guidance.timeline or guidance.start(at_s * SECOND, at_s * SECOND)
     return guidance
 
@@ -46,13 +46,15 @@ def wish_at_time_zero(guidance):
     ids=["goes on", "same start", "clock started over", "past the deadline"],
 )
 def test_a_default_file_is_believed_only_for_its_own_run(path, first_fix_s, origin_s, last_burn_s):
-    Memory(100 * SECOND, 120 * SECOND).store(path)
+    SavedState(100 * SECOND, 120 * SECOND).store(path)
     started(path, first_fix_s)
-    assert Memory.load(path) == Memory(origin_s * SECOND, last_burn_s and last_burn_s * SECOND)
+    assert SavedState.load(path) == SavedState(
+        origin_s * SECOND, last_burn_s and last_burn_s * SECOND
+    )
 
 
 def test_a_named_file_is_always_believed(path):
-    Memory(0, 120 * SECOND).store(path)
+    SavedState(0, 120 * SECOND).store(path)
     assert wish_at_time_zero(started(path, named=True)).mode == "inhibited"
 
 
@@ -93,11 +95,11 @@ def test_a_report_may_be_stamped_a_little_off_and_an_echoed_coast_denies_nothing
     assert guidance.awaits_report
     guidance.report(SECOND // 10, WISH)
     assert not guidance.awaits_report
-    assert Memory.load(path).last_burn_ns == 0
+    assert SavedState.load(path).last_burn_ns == 0
 
 
 def fly_with_a_slow_first_step(bench, guidance, rate, times_s):
-    """Poll a pacer at these times. Returns it, and the (sample, extra lead) of each decision."""
+    """Poll a scheduler at these times. Returns it, and each decision's (sample, extra lead)."""
     node, inputs, decided = bench.node, Inputs(SCENARIO, 3.0), []
     node.set_parameters([Parameter("use_sim_time", value=True)])
 
@@ -109,27 +111,27 @@ def fly_with_a_slow_first_step(bench, guidance, rate, times_s):
         seen = replace(inputs.gather(sample * 5 * SECOND, 0.0), nominal_mps=WISH)
         return guidance.decide(sample, seen, extra_lead_s)
 
-    pacer = ClockPacer(node, Alarm(node, lambda: None), guidance, inputs, decide, rate)
+    scheduler = ClockScheduler(node, Alarm(node, lambda: None), guidance, inputs, decide, rate)
     for time_s in times_s:
         fix = state_message(time_s * SECOND, "hill", "chaser", np.array([0, -60.0, 0, 0, 0, 0]))
         node.get_clock().set_ros_time_override(Time(seconds=time_s))
         inputs.state.put(fix)
-        pacer.on_fix(fix)
-        pacer.poll()
+        scheduler.on_fix(fix)
+        scheduler.poll()
     guidance.close()
-    return pacer, decided
+    return scheduler, decided
 
 
 def test_a_clock_that_runs_on_during_a_slow_step_is_allowed_for(bench, path):
-    guidance = DurableGuidance(SCENARIO, pace.stepped(5.0), path, named=False)
-    pacer, decided = fly_with_a_slow_first_step(bench, guidance, 0.0, [0, 1, 52])
+    guidance = PersistentGuidance(SCENARIO, latency.stepped(5.0), path, named=False)
+    scheduler, decided = fly_with_a_slow_first_step(bench, guidance, 0.0, [0, 1, 52])
     assert [sample for sample, _ in decided] == [1, 11]
-    assert pacer.timing["missed_samples"] == 9
+    assert scheduler.timing["missed_samples"] == 9
     assert guidance.latency.planning_s > 0
 
 
 def test_after_a_late_burn_the_next_is_decided_further_ahead(bench, path):
-    guidance = DurableGuidance(SCENARIO, Latency(lead_s=5.0), path, named=False)
+    guidance = PersistentGuidance(SCENARIO, Latency(lead_s=5.0), path, named=False)
     _, decided = fly_with_a_slow_first_step(bench, guidance, 200.0, range(0, 1000))
     extra_s = [extra_s for _, extra_s in decided]
     assert extra_s[:2] == [0, 18]

@@ -7,14 +7,14 @@ from typing import Any
 
 from rclpy.node import Node
 
-from ..guidance.messages import Decision
-from . import pace
-from .convert import MessageError, stamp_of
-from .durable_guidance import DurableGuidance
+from ...guidance.messages import Decision
+from ..messages.convert import MessageError, stamp_of
+from ..messages.status import Tick
+from ..messages.timeline import SECOND_NS, TOLERANCE_NS, Timeline
+from ..runtime import latency
+from ..runtime.process import Alarm
 from .inputs import STALE_SAMPLES, Inputs
-from .runtime import Alarm
-from .status import Tick
-from .timeline import SECOND_NS, TOLERANCE_NS, Timeline
+from .persistence import PersistentGuidance
 
 # In real time: how long a sample waits for messages that a stepped or a running clock overtook.
 GRACE_S, CATCH_UP_S = 0.2, 0.05
@@ -27,18 +27,18 @@ LEAD_DECAY = 0.02
 Decide = Callable[[int, float], Decision]
 
 
-class LockstepPacer:
+class LockstepScheduler:
     """Decides a sample once all that the plant announced for it has come, in whatever order."""
 
     def __init__(
         self,
-        guidance: DurableGuidance,
+        guidance: PersistentGuidance,
         inputs: Inputs,
         decide: Decide,
-        say_again: Callable[[bool], None],
+        repeat: Callable[[bool], None],
     ) -> None:
         self._guidance, self._inputs = guidance, inputs
-        self._decide, self._say_again = decide, say_again
+        self._decide, self._repeat = decide, repeat
         self._timeline = inputs.timeline = guidance.timeline or guidance.start(0, 0)
         self._tick: Tick | None = None
         self._decided_ns: int | None = None
@@ -47,11 +47,11 @@ class LockstepPacer:
 
     def on_tick(self, tick: Tick) -> None:
         if tick.stamp_ns == self._decided_ns:
-            self._say_again(tick.wants_report)
+            self._repeat(tick.wants_report)
         elif self._decided_ns is None or tick.stamp_ns > self._decided_ns:
             self._tick = tick
             if tick.repeated and self._guidance.awaits_report:
-                self._say_again(True)
+                self._repeat(True)
 
     def poll(self) -> None:
         tick, inputs = self._tick, self._inputs
@@ -67,7 +67,7 @@ class LockstepPacer:
             self._decide(self._timeline.first_sample_from(tick.stamp_ns), 0.0)
 
 
-class ClockPacer:
+class ClockScheduler:
     """Decides each sample a lead ahead of it, once, and never one that the clock has passed.
 
     `rate` is the clock's in multiples of real time. With 0 it is stepped: it is taken to wait for
@@ -78,7 +78,7 @@ class ClockPacer:
         self,
         node: Node,
         alarm: Alarm,
-        guidance: DurableGuidance,
+        guidance: PersistentGuidance,
         inputs: Inputs,
         decide: Decide,
         rate: float,
@@ -240,7 +240,7 @@ class ClockPacer:
                 f"/clock does not wait for guidance; allowing for {rate:.3g} times real time. "
                 "Set clock_rate to do so from the start."
             )
-            latency = pace.free_running(rate)
-            lead_s = max(latency.lead_s, self._guidance.latency.lead_s)
-            self._guidance.restart(replace(latency, lead_s=lead_s))
+            allowed = latency.free_running(rate)
+            lead_s = max(allowed.lead_s, self._guidance.latency.lead_s)
+            self._guidance.restart(replace(allowed, lead_s=lead_s))
             self._rate = rate

@@ -6,14 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ..guidance.controller import Guidance
-from ..guidance.messages import Decision, Latency
-from ..orbit.arrays import Array
-from ..scenario import Scenario
-from ..thruster.setup import burn_timing
+from ...guidance.controller import Guidance
+from ...guidance.messages import Decision, Latency
+from ...orbit.arrays import Array
+from ...scenario import Scenario
+from ...thruster.setup import burn_timing
+from ..messages.timeline import SECOND_NS, Timeline
 from .inputs import Observed
-from .memory import Memory
-from .timeline import SECOND_NS, Timeline
+from .state_file import SavedState
 
 
 def inhibited(time_s: float, reason: str, alerts: tuple[str, ...] = ()) -> Decision:
@@ -23,7 +23,7 @@ def inhibited(time_s: float, reason: str, alerts: tuple[str, ...] = ()) -> Decis
     )
 
 
-class DurableGuidance:
+class PersistentGuidance:
     """Stores each burn before anyone hears of it. `timeline` is None until time 0 is known.
 
     A `named` state file always describes this run. Any other is the node's default one, and is
@@ -34,12 +34,12 @@ class DurableGuidance:
         self.scenario, self.latency = scenario, latency
         self.timeline: Timeline | None = None
         self._state_file = state_file
-        self._found = Memory.load(state_file)
-        self._memory = self._found if named else Memory()
+        self._found = SavedState.load(state_file)
+        self._saved = self._found if named else SavedState()
         self._unreported: list[int] = []
         self._reported_ns: float = -math.inf
-        if self._memory.origin_ns is not None:
-            self.timeline = Timeline(scenario.timing.sample_period_s, self._memory.origin_ns)
+        if self._saved.origin_ns is not None:
+            self.timeline = Timeline(scenario.timing.sample_period_s, self._saved.origin_ns)
         self._found.store(state_file)  # A file that cannot be written is refused now, not mid-run.
         self._guidance = self._new_guidance()
 
@@ -50,18 +50,18 @@ class DurableGuidance:
     def start(self, origin_ns: int, now_ns: int) -> Timeline:
         """Put time 0 at `origin_ns`, unless a run that is still going on has it elsewhere."""
         timing, found = self.scenario.timing, self._found
-        memory = replace(self._memory, origin_ns=origin_ns)
+        saved = replace(self._saved, origin_ns=origin_ns)
         ahead_ns = now_ns + round(self.latency.lead_s * SECOND_NS)
         flown_ns = math.inf if found.origin_ns is None else now_ns - found.origin_ns
         # Otherwise the clock has started over, and the file is from another simulation.
         if flown_ns > 0 and (found.last_burn_ns or 0) <= ahead_ns:
-            memory = replace(memory, last_burn_ns=found.last_burn_ns)
+            saved = replace(saved, last_burn_ns=found.last_burn_ns)
             if flown_ns <= timing.duration_s * SECOND_NS:
-                memory = replace(found, aborting=found.aborting or memory.aborting)
-        assert memory.origin_ns is not None
-        self.timeline = Timeline(timing.sample_period_s, memory.origin_ns)
-        changed = memory.last_burn_ns is not None or memory.aborting != self._memory.aborting
-        self._remember(memory)
+                saved = replace(found, aborting=found.aborting or saved.aborting)
+        assert saved.origin_ns is not None
+        self.timeline = Timeline(timing.sample_period_s, saved.origin_ns)
+        changed = saved.last_burn_ns is not None or saved.aborting != self._saved.aborting
+        self._remember(saved)
         if changed:
             self.restart(self.latency)
         return self.timeline
@@ -79,12 +79,12 @@ class DurableGuidance:
         decision = self._guidance.step(
             time_s, seen.fix, seen.tracks, seen.nominal_mps, seen.inhibit, extra_lead_s
         )
-        memory = self._memory
+        saved = self._saved
         if decision.mode in ("aborting", "aborted"):
-            memory = replace(memory, aborting=True)
+            saved = replace(saved, aborting=True)
         if decision.burns:
-            memory = replace(memory, last_burn_ns=stamp_ns)
-        problem = self._remember(memory)
+            saved = replace(saved, last_burn_ns=stamp_ns)
+        problem = self._remember(saved)
         if decision.burns and problem:
             self._guidance.report_fired(time_s, np.zeros(3))
             return inhibited(time_s, problem, (problem,))
@@ -108,14 +108,14 @@ class DurableGuidance:
         self._reported_ns = stamp_ns
         self._guidance.report_fired(self.timeline.seconds(stamp_ns), delta_v_mps)
         if delta_v_mps.any() and (
-            self._memory.last_burn_ns is None or stamp_ns > self._memory.last_burn_ns
+            self._saved.last_burn_ns is None or stamp_ns > self._saved.last_burn_ns
         ):
-            self._remember(replace(self._memory, last_burn_ns=stamp_ns))
+            self._remember(replace(self._saved, last_burn_ns=stamp_ns))
 
     def order(self, abort: bool) -> tuple[bool, str]:
         """Abort or resume. Returns whether guidance accepted, and its words."""
         accepted, message = self._guidance.abort() if abort else self._guidance.resume()
-        if accepted and (problem := self._remember(replace(self._memory, aborting=abort))):
+        if accepted and (problem := self._remember(replace(self._saved, aborting=abort))):
             message = f"{message}; but {problem}"
         return accepted, message
 
@@ -124,24 +124,24 @@ class DurableGuidance:
 
     def _new_guidance(self) -> Guidance:
         last_burn_s = None
-        if self.timeline is not None and self._memory.last_burn_ns is not None:
-            last_burn_s = self.timeline.seconds(self._memory.last_burn_ns)
+        if self.timeline is not None and self._saved.last_burn_ns is not None:
+            last_burn_s = self.timeline.seconds(self._saved.last_burn_ns)
         guidance = Guidance(
             self.scenario,
             burn_timing=burn_timing(self.scenario),
             latency=self.latency,
             last_burn_s=last_burn_s,
         )
-        if self._memory.aborting:
+        if self._saved.aborting:
             guidance.abort()
         return guidance
 
-    def _remember(self, memory: Memory) -> str:
+    def _remember(self, saved: SavedState) -> str:
         """Adopt a memory and store it. Returns what went wrong, if anything did."""
-        if memory != self._memory:
-            self._memory = memory
+        if saved != self._saved:
+            self._saved = saved
             try:
-                memory.store(self._state_file)
+                saved.store(self._state_file)
             except OSError as error:
                 return f"the state cannot be stored: {error}"
         return ""

@@ -5,8 +5,8 @@ import array
 import numpy as np
 from sensor_msgs.msg import PointCloud2, PointField
 
-from ..orbit.arrays import Array
-from ..safety.values import Tracks
+from ...orbit.arrays import Array
+from ...safety.values import Tracks
 from .convert import MessageError, require_finite, require_frame, to_header
 from .topics import HILL
 

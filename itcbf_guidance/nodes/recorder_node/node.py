@@ -1,6 +1,5 @@
 """The recorder: writes the run's topics to an MCAP bag."""
 
-import sys
 import time
 from functools import partial
 from pathlib import Path
@@ -8,10 +7,10 @@ from pathlib import Path
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
 
-from . import topics
+from ..messages import topics
+from ..runtime.parameters import Parameters, Setting
+from ..runtime.process import steady_timer
 from .bag import Bag
-from .parameters import Parameters, Setting
-from .runtime import run_node, steady_timer
 
 SETTINGS = {"file": Setting("run.mcap", "The bag to write. It must not exist yet.")}
 # The plant starts once it sees the last two subscriptions.
@@ -52,11 +51,3 @@ class RecorderNode(Node):
     def _on_message(self, channel: int, serialized: bytes) -> None:
         self._heard += 1
         self._bag.add(channel, time.time_ns(), serialized)
-
-
-def main() -> int:
-    return run_node(RecorderNode)
-
-
-if __name__ == "__main__":
-    sys.exit(main())

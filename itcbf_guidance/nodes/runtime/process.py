@@ -12,8 +12,8 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 from rclpy.timer import Timer
 
-from ..scenario.problems import escape_what_stdout_cannot_encode
-from . import STOP_SIGNALS
+from ...scenario.problems import escape_what_stdout_cannot_encode
+from .. import STOP_SIGNALS
 
 BAD_INPUT = 2
 

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from ..safety.values import TIME_TOLERANCE_S
+from ...safety.values import TIME_TOLERANCE_S
 
 SECOND_NS = 10**9
 TOLERANCE_NS = round(TIME_TOLERANCE_S * SECOND_NS)

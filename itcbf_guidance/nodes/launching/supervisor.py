@@ -16,8 +16,8 @@ from pathlib import Path
 
 import yaml
 
-from . import STOP_SIGNALS
-from .description import PLANT, Process, ros_arguments
+from .. import STOP_SIGNALS
+from .description import PACKAGE, PLANT, Process, ros_arguments
 
 POLL_S, PATIENCE_S = 0.05, 20.0
 _PR_SET_PDEATHSIG = 1
@@ -110,7 +110,7 @@ class Supervisor:
             file = self._folder / f"{process.name}.yaml"
             parameters = {"/**": {"ros__parameters": dict(process.parameters)}}
             file.write_text(yaml.safe_dump(parameters, allow_unicode=True), encoding="utf-8")
-            command = sys.executable, "-m", f"{__package__}.{process.name}"
+            command = sys.executable, "-m", f"{PACKAGE}.nodes.{process.name}"
             command += (*ros_arguments(self._namespace), "--params-file", str(file))
         self.children[process.name] = subprocess.Popen(
             command,

@@ -9,7 +9,7 @@ from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
-from ..scenario import Scenario, load_scenario
+from ...scenario import Scenario, load_scenario
 
 
 class ParameterError(ValueError):

@@ -6,7 +6,7 @@ from geometry_msgs.msg import Point, Vector3, Vector3Stamped
 from nav_msgs.msg import Odometry
 from std_msgs.msg import Header
 
-from ..orbit.arrays import Array, cross
+from ...orbit.arrays import Array, cross
 from .timeline import SECOND_NS
 from .topics import HILL
 

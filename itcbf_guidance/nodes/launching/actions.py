@@ -51,7 +51,7 @@ def _action(process: Process, namespace: str) -> Any:
         return ExecuteProcess(cmd=list(process.command), name=process.name, **common)
     program: dict[str, Any] = {"package": PACKAGE, "executable": process.name}
     if process.name == RECORDER:
-        module = "-m", f"{__package__}.{RECORDER}"
+        module = "-m", f"{PACKAGE}.nodes.{RECORDER}"
         program = {"executable": sys.executable, "arguments": module, "exec_name": RECORDER}
     parameters = [dict(process.parameters)]
     return Node(namespace=namespace or None, parameters=parameters, **program, **common)

@@ -8,13 +8,13 @@ from geometry_msgs.msg import Point
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
-from ..guidance.messages import Decision
-from ..orbit.arrays import Array, cross, norm, unit
-from ..safety.values import Tracks
-from ..scenario import Scenario
-from .convert import set_xyz, to_header
+from ...guidance.messages import Decision
+from ...orbit.arrays import Array, cross, norm, unit
+from ...safety.values import Tracks
+from ...scenario import Scenario
+from ..messages.convert import set_xyz, to_header
+from ..messages.topics import HILL
 from .inputs import Observed
-from .topics import HILL
 
 MOST_ZONES, MOST_POINTS, CONE_SIDES = 200, 400, 16
 COLOURS = {

@@ -7,16 +7,16 @@ import numpy as np
 from nav_msgs.msg import Odometry
 from scipy.integrate import solve_ivp
 
-from ..guidance.checks import is_on_orbit
-from ..guidance.messages import Fix
-from ..orbit.arrays import Array, lengths
-from ..safety.values import Tracks
-from ..scenario import Scenario
-from . import topics
-from .cloud import read_tracks
-from .convert import MessageError, read_bound, read_delta_v, read_state
+from ...guidance.checks import is_on_orbit
+from ...guidance.messages import Fix
+from ...orbit.arrays import Array, lengths
+from ...safety.values import Tracks
+from ...scenario import Scenario
+from ..messages import topics
+from ..messages.cloud import read_tracks
+from ..messages.convert import MessageError, read_bound, read_delta_v, read_state
+from ..messages.timeline import SECOND_NS, TOLERANCE_NS, Timeline
 from .inbox import Inbox
-from .timeline import SECOND_NS, TOLERANCE_NS, Timeline
 
 # Older than this and the lead, a wish is not flown, and a first fix does not set time 0.
 STALE_SAMPLES = 3
@@ -54,7 +54,7 @@ class Inputs:
         self._fix: Fix | None = None
         self._told_target: Stamped | None = None
         self._target: Stamped | None = None
-        self._used_wish: Stamped | None = None
+        self._used_nominal: Stamped | None = None
 
     def gather(self, stamp_ns: int, lead_s: float) -> Observed:
         """What is known for the sample at `stamp_ns`, which is decided `lead_s` ahead."""
@@ -73,8 +73,8 @@ class Inputs:
         # the filter may still have to burn unasked.
         oldest_s = self.timeline.seconds(stamp_ns) - lead_s - STALE_SAMPLES * self.timeline.period_s
         nominal, fault = None, self.nominal.fault
-        if wish is not None and wish is not self._used_wish:
-            self._used_wish = wish
+        if wish is not None and wish is not self._used_nominal:
+            self._used_nominal = wish
             if wish.time_s >= oldest_s:
                 nominal = wish.value
             else:

@@ -1,8 +1,8 @@
 """How long things take in real time, and what that allows for on a clock of a given rate."""
 
-from ..guidance.messages import Latency
-from ..scenario import Scenario
-from ..thruster.setup import burn_timing
+from ...guidance.messages import Latency
+from ...scenario import Scenario
+from ...thruster.setup import burn_timing
 
 # In seconds of real time: for guidance, the driver and some retries on the link; for a burn's
 # report to come back; and for the planner to revise a plan.

@@ -4,15 +4,15 @@ import math
 from pathlib import Path
 from typing import Any
 
-from ..guidance.messages import Decision
-from ..orbit.arrays import Array
-from ..scenario import Scenario
-from ..sim.plant import Plant
-from ..thruster.firing_log import read_firings
-from ..thruster.setup import burn_duration_s, propulsion_of
-from . import topics
-from .convert import MessageError, read_delta_v, stamp_of, xyz
-from .timeline import Timeline
+from ...guidance.messages import Decision
+from ...orbit.arrays import Array
+from ...scenario import Scenario
+from ...sim.plant import Plant
+from ...thruster.firing_log import read_firings
+from ...thruster.setup import burn_duration_s, propulsion_of
+from ..messages import topics
+from ..messages.convert import MessageError, read_delta_v, stamp_of, xyz
+from ..messages.timeline import Timeline
 
 MOST_REMEMBERED = 1000
 

@@ -1,6 +1,5 @@
 """The guidance node: states and tracks in, one delta-v a sample out."""
 
-import sys
 from collections.abc import Callable
 from dataclasses import fields, replace
 from functools import partial
@@ -10,20 +9,21 @@ from typing import Any
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
 from std_srvs.srv import Trigger
 
-from ..guidance.messages import Decision, Latency
-from ..scenario import Scenario
-from . import pace, topics
-from .convert import MessageError, read_delta_v, stamp_of
-from .durable_guidance import DurableGuidance
+from ...guidance.messages import Decision, Latency
+from ...scenario import Scenario
+from ..messages import topics
+from ..messages.convert import MessageError, read_delta_v, stamp_of
+from ..messages.status import Tick
+from ..messages.timeline import SECOND_NS
+from ..runtime import latency
+from ..runtime.parameters import SCENARIO_SETTINGS, Parameters, Setting
+from ..runtime.process import Alarm, steady_timer
 from .inputs import Inputs
 from .markers import LiveView
-from .memory import default_state_file, retire
-from .pacing import ClockPacer, LockstepPacer
-from .parameters import SCENARIO_SETTINGS, Parameters, Setting
-from .runtime import Alarm, run_node, steady_timer
-from .status import Tick
-from .timeline import SECOND_NS
-from .voice import Voice
+from .persistence import PersistentGuidance
+from .scheduling import ClockScheduler, LockstepScheduler
+from .state_file import default_state_file, retire
+from .telemetry import Telemetry
 
 SETTINGS = {
     **SCENARIO_SETTINGS,
@@ -49,7 +49,7 @@ class Flight:
     """What exists from `configure` to `cleanup`: one scenario, flown once."""
 
     def __init__(self, node: "GuidanceNode") -> None:
-        self._node, self._settings, self._voice = node, node.settings, node.voice
+        self._node, self._settings, self._telemetry = node, node.settings, node.telemetry
         settings, scenario = node.settings, node.settings.scenario()
         self.default_file = None
         if not settings["state_file"]:
@@ -57,25 +57,27 @@ class Flight:
         state_file = self.default_file or Path(settings["state_file"]).expanduser()
         self.inputs = Inputs(scenario, settings["covariance_sigmas"])
         self.view = LiveView(scenario)
-        self.guidance = guidance = DurableGuidance(
+        self.guidance = guidance = PersistentGuidance(
             scenario, self._latency(scenario), state_file, named=not self.default_file
         )
         if guidance.timeline is None and settings["time_zero_s"] >= 0:
             origin_ns = round(settings["time_zero_s"] * SECOND_NS)
             guidance.start(origin_ns, node.get_clock().now().nanoseconds)
-        self.pacer: ClockPacer | LockstepPacer
+        self.scheduler: ClockScheduler | LockstepScheduler
         if settings["lockstep"]:
-            self.pacer = LockstepPacer(guidance, self.inputs, self._decide, self._voice.say_again)
+            self.scheduler = LockstepScheduler(
+                guidance, self.inputs, self._decide, self._telemetry.repeat
+            )
         else:
-            self.pacer = ClockPacer(
+            self.scheduler = ClockScheduler(
                 node, node.alarm, guidance, self.inputs, self._decide, self._rate
             )
         self._subscriptions: list[Any] = []
         sensed, reported = topics.NEWEST, topics.ANY_PUBLISHER
-        if isinstance(pacer := self.pacer, LockstepPacer):
+        if isinstance(scheduler := self.scheduler, LockstepScheduler):
             # Lockstep has to hear every message, and its publishers are known to be reliable.
             sensed = reported = topics.RELIABLE
-            self._listen(topics.LOCKSTEP, lambda tick: pacer.on_tick(Tick.read(tick)), sensed)
+            self._listen(topics.LOCKSTEP, lambda tick: scheduler.on_tick(Tick.read(tick)), sensed)
         self._listen(topics.FIRED, self._on_fired, reported)
         self._listen(topics.NOMINAL, self.inputs.nominal.put, topics.ANY_PUBLISHER)
         self._listen(topics.TARGET_STATE, self.inputs.target.put, sensed)
@@ -95,7 +97,7 @@ class Flight:
         if self._settings["lockstep"]:
             return Latency()
         period_s = scenario.timing.sample_period_s
-        usual = pace.free_running(self._rate) if self._rate else pace.stepped(period_s)
+        usual = latency.free_running(self._rate) if self._rate else latency.stepped(period_s)
         chosen = {field.name: float(self._settings[field.name]) for field in fields(Latency)}
         return replace(usual, **{name: value for name, value in chosen.items() if value})
 
@@ -108,8 +110,8 @@ class Flight:
 
     def _on_state(self, message: Any) -> None:
         self.inputs.state.put(message)
-        if isinstance(self.pacer, ClockPacer):
-            self.pacer.on_fix(message)
+        if isinstance(self.scheduler, ClockScheduler):
+            self.scheduler.on_fix(message)
 
     def _on_fired(self, message: Any) -> None:
         try:
@@ -122,7 +124,7 @@ class Flight:
         self.inputs.covariance_sigmas = self._settings["covariance_sigmas"]
         seen = self.inputs.gather(stamp_ns, self.guidance.latency.lead_s + extra_lead_s)
         decision = self.guidance.decide(sample, seen, extra_lead_s)
-        self._voice.announce(stamp_ns, decision, self.pacer.timing)
+        self._telemetry.announce(stamp_ns, decision, self.scheduler.timing)
         self.view.note(seen, decision)
         return decision
 
@@ -136,7 +138,7 @@ class GuidanceNode(LifecycleNode):
         super().__init__("guidance_node")
         self.settings = Parameters(self, SETTINGS)
         self.settings.locked = ""
-        self.voice = Voice(self)
+        self.telemetry = Telemetry(self)
         self.alarm = Alarm(self, self.poll)
         self._flight: Flight | None = None
         self._default_files: set[Path] = set()
@@ -144,7 +146,7 @@ class GuidanceNode(LifecycleNode):
         self._problem = "guidance is not configured"
         self.create_service(Trigger, "abort", partial(self._on_order, True))
         self.create_service(Trigger, "resume", partial(self._on_order, False))
-        steady_timer(self, HOUSEKEEPING_PERIOD_S, self._keep_house)
+        steady_timer(self, HOUSEKEEPING_PERIOD_S, self._housekeeping)
         if self.settings["autostart"]:
             # Outside the transition, which would swallow the error.
             self._flight = Flight(self)
@@ -165,8 +167,8 @@ class GuidanceNode(LifecycleNode):
         return SUCCESS
 
     def on_activate(self, state: LifecycleState) -> TransitionCallbackReturn:
-        if self._flight and isinstance(self._flight.pacer, ClockPacer):
-            self._flight.pacer.resume()
+        if self._flight and isinstance(self._flight.scheduler, ClockScheduler):
+            self._flight.scheduler.resume()
         self._active = True
         return SUCCESS
 
@@ -185,7 +187,7 @@ class GuidanceNode(LifecycleNode):
 
     def poll(self) -> None:
         if self._flight and self._active:
-            self._flight.pacer.poll()
+            self._flight.scheduler.poll()
 
     def close(self, orderly: bool) -> int:
         """An orderly stop ends the run, so the next start must not take it up from a default."""
@@ -195,11 +197,11 @@ class GuidanceNode(LifecycleNode):
             retire(path, simulated=self.settings["use_sim_time"] or self.settings["lockstep"])
         return 0
 
-    def _keep_house(self) -> None:
+    def _housekeeping(self) -> None:
         self.poll()
         flight, now_ns = self._flight, self.get_clock().now().nanoseconds
-        waiting = flight.pacer.waiting if flight and self._active else self._problem
-        self.voice.keep_up(now_ns, waiting, flight.view if flight else None)
+        waiting = flight.scheduler.waiting if flight and self._active else self._problem
+        self.telemetry.keep_up(now_ns, waiting, flight.view if flight else None)
 
     def _on_order(self, abort: bool, _request: Any, response: Any) -> Any:
         if self._flight and self._active:
@@ -208,11 +210,3 @@ class GuidanceNode(LifecycleNode):
             response.success, response.message = False, self._problem
         self.get_logger().info(f"{'abort' if abort else 'resume'}: {response.message}")
         return response
-
-
-def main() -> int:
-    return run_node(GuidanceNode)
-
-
-if __name__ == "__main__":
-    sys.exit(main())

@@ -8,12 +8,12 @@ from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import Vector3Stamped
 from rclpy.node import Node
 
-from ..guidance.messages import Decision
-from . import topics
-from .convert import delta_v_message, to_header
-from .durable_guidance import inhibited
+from ...guidance.messages import Decision
+from ..messages import topics
+from ..messages.convert import delta_v_message, to_header
+from ..messages.status import decision_message
 from .markers import LiveView
-from .status import decision_message
+from .persistence import inhibited
 
 # In real time, however fast the samples go.
 DIAGNOSTICS_PERIOD_S, MARKERS_PERIOD_S = 1.0, 0.25
@@ -21,7 +21,7 @@ DIAGNOSTICS_PERIOD_S, MARKERS_PERIOD_S = 1.0, 0.25
 START_UP_S = 10.0
 
 
-class Voice:
+class Telemetry:
     """Publishes every decision, and logs only what changed."""
 
     def __init__(self, node: Node) -> None:
@@ -49,7 +49,7 @@ class Voice:
         self._waiting = ""
         self._log(decision, f"{decision.time_s:g} s: ")
 
-    def say_again(self, with_burn: bool) -> None:
+    def repeat(self, with_burn: bool) -> None:
         """In lockstep, repeat what a restarted node may have missed. No driver fires it twice."""
         if with_burn and self._burn is not None:
             self._commands.publish(self._burn)

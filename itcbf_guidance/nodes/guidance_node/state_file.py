@@ -6,13 +6,13 @@ import os
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from ..thruster.durable import replace_text
+from ...thruster.durable import replace_text
 
 FORMAT = 1
 
 
 @dataclass(frozen=True)
-class Memory:
+class SavedState:
     """Guidance's time 0 and its last commanded burn, as stamps, and whether it is aborting."""
 
     origin_ns: int | None = None
@@ -24,16 +24,16 @@ class Memory:
         replace_text(path, json.dumps({"format": FORMAT, **asdict(self)}))
 
     @classmethod
-    def load(cls, path: Path) -> "Memory":
+    def load(cls, path: Path) -> "SavedState":
         """An empty memory if there is no file. A damaged one is never taken for that."""
         if not path.exists():
             return cls()
         try:
             data = json.loads(path.read_bytes())
-            memory = cls(data["origin_ns"], data["last_burn_ns"], data["aborting"])
-            stamps = memory.origin_ns, memory.last_burn_ns
+            saved = cls(data["origin_ns"], data["last_burn_ns"], data["aborting"])
+            stamps = saved.origin_ns, saved.last_burn_ns
             if data["format"] == FORMAT and all(isinstance(s, int | None) for s in stamps):
-                return memory
+                return saved
         except (ValueError, KeyError, TypeError):
             pass
         raise ValueError(
@@ -44,11 +44,11 @@ class Memory:
 
 def retire(path: Path, simulated: bool) -> None:
     """End the run in a default file. Real time goes on regardless, and so does a real dwell."""
-    last_burn_ns = None if simulated else Memory.load(path).last_burn_ns
+    last_burn_ns = None if simulated else SavedState.load(path).last_burn_ns
     if last_burn_ns is None:
         path.unlink(missing_ok=True)
     else:
-        Memory(last_burn_ns=last_burn_ns).store(path)
+        SavedState(last_burn_ns=last_burn_ns).store(path)
 
 
 def default_state_file(node_name: str, *identity: object) -> Path:

@@ -5,10 +5,10 @@ from typing import Any
 from geometry_msgs.msg import TransformStamped
 from rclpy.node import Node
 
-from ..orbit.arrays import Array
-from ..orbit.hill import hill_frame
-from . import topics
-from .convert import set_xyz, to_header
+from ...orbit.arrays import Array
+from ...orbit.hill import hill_frame
+from ..messages import topics
+from ..messages.convert import set_xyz, to_header
 
 
 def transforms(stamp_ns: int, target: Array, state: Array) -> list[TransformStamped]:

@@ -1,0 +1,1 @@
+"""The topics, and our values to and from their ROS messages."""

@@ -1,0 +1,1 @@
+"""What every node shares: its process, its parameters and its allowances for latency."""
