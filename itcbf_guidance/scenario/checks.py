@@ -7,6 +7,7 @@ from .bodies import EARTH, body_with, least_radius_m
 from .limits import MAX_ORBITS, MAX_RANGE_FRACTION, MAX_SAMPLES
 from .mission_checks import Problems, places, sequence
 from .model import Chaser, Goal, Scenario, Waypoint
+from .plant_checks import plant_problems
 from .problems import KeyPath, ScenarioError
 
 _FROM_TARGET = "Give it in metres from the target, in the Hill frame."
@@ -19,7 +20,7 @@ def check_setting(scenario: Scenario) -> None:
 
 def check_places(scenario: Scenario) -> None:
     """Raise the first of the other problems."""
-    _raise_first(scenario, _ranges, _obstacles, _docking, _intervals, places)
+    _raise_first(scenario, _ranges, _obstacles, _docking, _intervals, places, plant_problems)
 
 
 def _raise_first(scenario: Scenario, *rules: Callable[[Scenario], Problems]) -> None:
@@ -163,12 +164,9 @@ def _intervals(scenario: Scenario) -> Problems:
         yield ScenarioError(
             problem, "mass_kg includes the propellant.", ("vehicle", "propellant_kg")
         )
-    pairs: dict[KeyPath, tuple[float, float] | None] = {
-        ("goal", "closing_speed_mps"): scenario.goal.closing_speed_mps
-    }
-    for index, dropout in enumerate(scenario.faults.navigation_dropouts_s):
-        pairs["faults", "navigation_dropouts_s", index] = dropout
-    for path, pair in pairs.items():
-        if pair and pair[0] > pair[1]:
-            problem = "the first number is above the second"
-            yield ScenarioError(problem, f"Write [{pair[1]:g}, {pair[0]:g}].", path)
+    if (band := scenario.goal.closing_speed_mps) and band[0] > band[1]:
+        problem, advice = (
+            "the first number is above the second",
+            f"Write [{band[1]:g}, {band[0]:g}].",
+        )
+        yield ScenarioError(problem, advice, ("goal", "closing_speed_mps"))

@@ -37,6 +37,10 @@ class Epoch:
     calendar: tuple[int, int, int, int, int, float]
     system: str
 
+    def __str__(self) -> str:
+        stamp = "{:04}-{:02}-{:02}T{:02}:{:02}:{:012.9f}".format(*self.calendar)
+        return f"{stamp.rstrip('0').rstrip('.')} {self.system}"
+
 
 def parse_epoch(text: str, system: str = "UTC") -> Epoch:
     """Read `2026-03-01T12:00:00.5`, `2026-060T12:00` or `1 Mar 2026`. A time system may follow."""
@@ -73,11 +77,7 @@ def time_system(name: str) -> str:
 
 def standard_text(text: str) -> str:
     """An epoch as a record holds it: in CCSDS's form, and as typed if it was in that form."""
-    if _STANDARD.fullmatch(text.upper()):
-        return text
-    epoch = parse_epoch(text)
-    stamp = "{:04}-{:02}-{:02}T{:02}:{:02}:{:012.9f}".format(*epoch.calendar)
-    return f"{stamp.rstrip('0').rstrip('.')} {epoch.system}"
+    return text if _STANDARD.fullmatch(text.upper()) else str(parse_epoch(text))
 
 
 def _minute(parts: dict[str, Any]) -> datetime.datetime:

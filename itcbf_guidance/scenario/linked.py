@@ -7,21 +7,19 @@ from pathlib import Path
 from typing import Any
 
 from .imports import require_extra
+from .keys import refuse_repeats, spelling
 from .model import Orbit, Scenario
 from .problems import KeyPath, ScenarioError, shown
+from .scalars import read_name
 from .schema import read_key, read_section
+from .shorthands import put_section, sections_at
 
 
 def resolve_files(data: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """A copy of a scenario's data with no `file` keys. Relative paths start from `folder`."""
     resolved = dict(data)
-    bodies: dict[KeyPath, Any] = {("orbit",): data.get("orbit"), ("chaser",): data.get("chaser")}
-    if isinstance(data.get("obstacles"), list | tuple):
-        resolved["obstacles"] = list(data["obstacles"])
-        bodies |= {("obstacles", index): body for index, body in enumerate(data["obstacles"])}
-    linked = {
-        at: body for at, body in bodies.items() if isinstance(body, Mapping) and "file" in body
-    }
+    bodies = sections_at(data, "orbit", "chaser", "obstacles")
+    linked = {path: body for path, body in bodies if body.get("file") is not None}
     if not linked:
         return resolved
     require_extra((*next(iter(linked)), "file"))
@@ -33,21 +31,21 @@ def resolve_files(data: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     except ScenarioError as error:
         raise ScenarioError(error.problem, error.suggestion, ("epoch",)) from None
     for path, body in linked.items():
-        file = _file(body["file"], folder, (*path, "file"))
+        refuse_repeats(body, path)
+        file, wanted = _file(body["file"], folder, (*path, "file")), body.get("object")
+        wanted = None if wanted is None else read_name(wanted, (*path, "object"))
+        replaced = ["file", "object"]
         if path == ("orbit",):
-            mu_m3ps2 = read_key(Orbit, body, (*path, "mu_m3ps2")) if "mu_m3ps2" in body else None
+            replaced.append(mu_key := spelling(body, "mu_m3ps2") or "")
+            mu_m3ps2 = read_key(Orbit, body, (*path, "mu_m3ps2")) if mu_key else None
             gravity = read_key(Orbit, body, (*path, "gravity"))
             with _blaming(path, body["file"]):
-                numbers = importer.target(file, mu_m3ps2, gravity)
+                numbers = importer.target(file, wanted, mu_m3ps2, gravity)
         else:
             orbit = read_section(Orbit, resolved.get("orbit"), ("orbit",))
             with _blaming(path, body["file"]):
-                numbers = importer.relative(file, orbit)
-        for key in numbers:
-            if key in body and key != "mu_m3ps2":
-                raise ScenarioError("`file` gives this too", "Keep one of the two.", (*path, key))
-        parent: Any = resolved if len(path) == 1 else resolved["obstacles"]
-        parent[path[-1]] = {key: body[key] for key in body if key != "file"} | numbers
+                numbers = importer.relative(file, wanted, orbit)
+        put_section(resolved, path, {k: body[k] for k in body if k not in replaced} | numbers)
     return resolved
 
 

@@ -10,7 +10,8 @@ from itcbf_guidance.scenario import limits, load_scenario, scenario_from_dict
 from itcbf_guidance.scenario.schema import all_keys
 from itcbf_guidance.scenario.shipped import find_scenario
 
-REFERENCE = (Path(__file__).parents[2] / "docs" / "scenarios.md").read_text("utf-8")
+DOCS = Path(__file__).parents[2] / "docs"
+REFERENCE = (DOCS / "scenarios.md").read_text("utf-8")
 
 
 def test_init_writes_a_valid_scenario_and_replaces_nothing_unasked(itcbf, tmp_path):
@@ -67,14 +68,25 @@ def test_check_refuses_a_vehicle_that_cannot_push_every_way(itcbf, tmp_path):
 
 
 def test_the_reference_has_a_row_for_every_key_and_for_no_other():
-    documented = set()
+    rows = {}
     for part in re.split(r"(?m)^#+ ", REFERENCE):
-        if heading := re.match(r"`([\w\[\]]+)`\n|Top level\n", part):
+        if heading := re.match(r"`([\w\[\]]+)`\n|Top level\n|Relative orbits\n", part):
             prefix = f"{heading[1]}." if heading[1] else ""
-            for cell in re.findall(r"(?m)^\| (`.*?) \|", part):
-                documented |= {prefix + key for key in re.findall("`(.*?)`", cell)}
-    files = {"orbit.file", "chaser.file", "obstacles[].file"}
-    assert documented == {*all_keys(), *files, "format"}
+            for cell, rest in re.findall(r"(?m)^\| (`.*?) \|(.*)", part):
+                rows |= {prefix + key: rest for key in re.findall("`(.*?)`", cell)}
+    used = {"format"}
+    for key in all_keys():
+        section, _, name = key.rpartition(".")
+        used |= {key, section}
+        if section.endswith(("coelliptic", "safety_ellipse")):
+            used.add(key := key.split(".", 1)[1])
+            assert section in rows and key in rows
+        elif section == "waypoints[].errors":
+            assert section in rows and f"errors.{name}" in rows
+        else:  # the row of a small section may name its keys
+            in_text = rows.get(section, "").replace("†", "`from_s` `until_s`")
+            assert key in rows or f"`{name}`" in in_text, key
+    assert set(rows) <= used
 
 
 def test_the_reference_states_the_limits():
@@ -85,15 +97,16 @@ def test_the_reference_states_the_limits():
 
 
 def test_the_references_examples_work(itcbf, tmp_path):
-    first, from_files = re.findall(r"(?s)```yaml\n(.*?)```", REFERENCE)
+    (first,) = re.findall(r"(?s)```yaml\n(.*?)```", REFERENCE)
     (tmp_path / "approach.yaml").write_text(first)
     (command,) = re.findall(r"(?m)^\$ itcbf (check .*)\n", REFERENCE)
     assert itcbf("check", "approach.yaml").returncode == 0
     assert itcbf(*command.split()).stderr in REFERENCE
 
     pytest.importorskip("sgp4", reason="needs the ccsds extra")
-    (tmp_path / "vanguard.tle").write_text(re.findall(r"(?s)```tle\n(.*?)```", REFERENCE)[0])
-    (tmp_path / "dated.yaml").write_text(from_files)
+    examples = re.findall(r"(?s)```\w+\n(.*?)```", (DOCS / "orbit_files.md").read_text("utf-8"))
+    for name, text in zip(["dated.yaml", "vanguard.tle"], examples, strict=True):
+        (tmp_path / name).write_text(text)
     assert load_scenario(tmp_path / "dated.yaml").orbit.eccentricity == pytest.approx(
         0.186, abs=1e-3
     )

@@ -1,11 +1,18 @@
-"""States from OPM, OEM and TLE files are converted correctly, or refused by name."""
+"""States from OEM, OPM, OMM and TLE files are converted correctly, or refused by name."""
 
+import csv
 import datetime
+import gzip
+import io
+import json
+import re
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 
+from itcbf_guidance.orbit.gravity import EARTH_J2, Gravity
 from itcbf_guidance.orbit.hill import from_hill
 from itcbf_guidance.orbit.kepler import kepler_flow
 from itcbf_guidance.scenario import (
@@ -14,9 +21,11 @@ from itcbf_guidance.scenario import (
     scenario_from_dict,
     scenario_to_dict,
 )
+from itcbf_guidance.scenario.free_fall import flown
 
-ccsds_ndm = pytest.importorskip("ccsds_ndm", reason="needs the ccsds extra")
+pytest.importorskip("sgp4", reason="needs the ccsds extra")
 
+CASES = Path(__file__).parent / "orbit_files"
 MU = 3.986004418e14
 EPOCH = "2020-06-01T12:00:00"
 TARGET = np.array([-4706e3, -2918e3, 3933e3, 607.0, -6470.0, -4059.0])
@@ -68,6 +77,7 @@ def oem(times_s, states):
 
 
 def as_xml(text):
+    ccsds_ndm = pytest.importorskip("ccsds_ndm", reason="needs the test extra")
     return ccsds_ndm.from_str(text).to_str("xml")
 
 
@@ -77,7 +87,8 @@ def load(tmp_path):
 
     def written(orbit, chaser=None, obstacle=None, epoch=EPOCH, extra="", encoding="utf-8"):
         for name, text in (("orbit", orbit), ("chaser", chaser), ("obstacle", obstacle)):
-            (tmp_path / f"{name}.txt").write_text(text or "", encoding)
+            raw = text if isinstance(text, bytes) else (text or "").encode(encoding)
+            (tmp_path / f"{name}.txt").write_bytes(raw)
         (tmp_path / "mine.yaml").write_text(
             f"orbit: {{file: orbit.txt, {extra}}}\nepoch: {epoch}\n"
             + f"chaser: {{{'file: chaser.txt' if chaser else 'position_m: [0, -100, 0]'}}}\n"
@@ -200,9 +211,9 @@ BURN = (
         ({"extra": "eccentricity: 0"}, "orbit.eccentricity: `file` gives this too"),
         ({"orbit": opm(TARGET * 1000)}, "not an ellipse .* km"),
         ({"orbit": opm(TARGET / 1000)}, "inside EARTH"),
-        ({"orbit": opm().replace("\nY =", " [m]\nY =")}, "'m'.* km"),
-        ({"orbit": opm().replace("-4.059", "-4,059")}, "line 15: '-4,0590*' is not a number"),
-        ({"orbit": oem([0], [TARGET]).replace("-4.059", "-40.59D-1")}, "'-40.59D-1' is not a"),
+        ({"orbit": opm().replace("\nY =", " [s]\nY =")}, "line 10: X: .* is not a length"),
+        ({"orbit": opm().replace("-4.059", "-4,059")}, "line 15: Z_DOT: .*decimal comma"),
+        ({"orbit": oem([0], [TARGET]).replace("-4.059", "")}, "line 13: the row has 5 numbers"),
         ({"orbit": opm().replace("Y =", "X = 1\nY =")}, "X is given 2 times"),
         ({"orbit": opm(epoch="2020-06-01T11:58:00") + BURN}, "manoeuvre at 2020-06-01T11:59"),
         ({"epoch": "2020-06-03T12:00:00"}, "48.0 h"),
@@ -210,13 +221,22 @@ BURN = (
         ({"epoch": ""}, f"`epoch: {EPOCH} UTC`"),
         ({"orbit": oem([5, 6], [TARGET] * 2)}, "covers 2020-06-01T12:00:05 to 2020-06-01T12:00:06"),
         ({"orbit": oem([-60, 60], [TARGET] * 2)}, "too sparse or rough"),
-        ({"orbit": oem([-9, 5, 5, 9], [TARGET] * 4)}, "do not increase"),
-        ({"orbit": "hello"}, "not a valid OPM, OEM or TLE"),
+        ({"orbit": oem([9, -9, 10], [TARGET] * 3).replace(":10 ", ":70 ")}, "too sparse or rough"),
+        ({"orbit": oem([-9, 1, 9], [TARGET] * 3).replace(":01 ", ":71 ")}, "line 14: .*calendar"),
+        ({"orbit": "No GP data found"}, "not a valid OEM, OPM, OMM or TLE .*'No GP data found'"),
+        ({"orbit": "<!DOCTYPE html><html>"}, "web page"),
+        ({"orbit": "\n<opm><body></opm>"}, "line 2: not valid XML"),
+        ({"orbit": '<!DOCTYPE a [<!ENTITY b "c">]><opm/>'}, "XML entities"),
+        ({"orbit": "[" * 100_000}, "JSON"),
+        ({"orbit": opm().replace("OPM", "CDM")}, "a CCSDS CDM"),
+        ({"orbit": opm().replace("EME2000", "")}, "REF_FRAME is missing or blank"),
+        ({"orbit": gzip.compress(opm().encode())[:-9]}, "damaged gzip"),
+        ({"orbit": gzip.compress(bytes(1_000_000)) * 51}, "50 MB, unpacked"),
+        ({"orbit": b"PK\x03\x04"}, "archive"),
         ({"orbit": TLE}, "days from the epoch"),
-        ({"orbit": TLE * 2}, "4 TLE lines"),
+        ({"orbit": TLE[:70]}, "line 2 of this TLE is missing"),
         ({"orbit": TLE.replace("34.2682", "35.2682")}, "checksum"),
         ({"orbit": TLE.replace("  ", " ")}, "columns"),
-        ({"chaser": TLE}, "only the target"),
     ],
 )
 def test_what_cannot_be_converted_is_refused_by_name(arguments, hint, load):
@@ -259,3 +279,200 @@ def test_a_public_opm_with_its_own_frame_epoch(shared, load):
     assert np.linalg.norm(position) == pytest.approx(np.linalg.norm(written), abs=1e-3)
     # Two years' precession, 100″, is 3.2 km here. Nutation, 17″ at each date, is 1.1 km at most.
     assert np.linalg.norm(position - written) == pytest.approx(3200, abs=1100)
+
+
+@pytest.mark.parametrize(
+    ("name", "right"),
+    [
+        ("after_burn", (6722078.6, 616068.3, 777590.4)),
+        ("first_interval", (6779444.4, 285142.2, 359904.3)),
+        ("cov_blank_line", (6779444.4, 285142.2, 359904.3)),
+        ("opm_meta_markers", (6795000, 0, 0)),
+        ("leap_day", (2168892, 5268396, -3714184)),
+        ("two_objects", r"2 objects: 'STATION' \(2026-000A\), 'VISITOR' .* `object:`"),
+        ("two_satellites", r"2 objects: 'STATION' \(90001\), 'OTHER'"),
+        ("decayed", "has decayed"),
+        ("xp", "SGP4-XP"),
+    ],
+)
+def test_files_with_the_quirks_of_published_ones(name, right):
+    if isinstance(right, str):
+        with pytest.raises(ScenarioError, match=right):
+            load_scenario(CASES / f"{name}.yaml")
+    else:
+        assert np.linalg.norm(target_of(name)[:3] - right) < 1
+
+
+def target_of(name, *overrides):
+    return load_scenario(CASES / f"{name}.yaml", overrides).orbit.target_state()
+
+
+def test_a_radius_in_kilometres():
+    assert load_scenario(CASES / "radius_km.yaml").obstacles[0].radius_m == 200
+
+
+def test_an_object_is_chosen_by_name_number_or_designator():
+    station = target_of("celestrak")
+    for label in ("station", "90001", "090001"):
+        assert_close(target_of("two_satellites", f"orbit.object={label}"), station)
+    assert np.linalg.norm(target_of("two_satellites", "orbit.object=OTHER") - station) > 1e4
+    assert_close(target_of("two_objects", "orbit.object=2026-000-A"), target_of("opm_meta_markers"))
+    with pytest.raises(ScenarioError, match=r"2 of its objects are '2016-001A'"):
+        target_of("two_satellites", "orbit.object=2016-001A")
+    with pytest.raises(ScenarioError, match=r"none of its objects is 'stat'. It holds 'STATION'"):
+        target_of("two_satellites", "orbit.object=stat")
+
+
+OMM = dict(re.findall(r"(\w+) = ?(.*)", (CASES / "celestrak.omm").read_text()))
+OTHER = OMM | {"OBJECT_NAME": "A, B", "NORAD_CAT_ID": "7", "MEAN_MOTION": "unknown"}
+OLDER = OMM | {"EPOCH": "2026-02-27T00:00:00"}
+
+
+def kvn_of(sets):
+    return "".join(f"{key} = {value}\n" for fields in sets for key, value in fields.items())
+
+
+def xml_of(sets):
+    texts = ("".join(f"<n:{k}>{v}</n:{k}>" for k, v in fields.items()) for fields in sets)
+    messages = (f"<n:omm><COMMENT>R&D</COMMENT><n:segment>{t}</n:segment></n:omm>" for t in texts)
+    return f'\n<?xml version="1.0"?><ndm xmlns:n="urn:ccsds">{"".join(messages)}</ndm>'
+
+
+def csv_of(sets, delimiter=","):
+    writer = csv.DictWriter(text := io.StringIO(), list(OMM), delimiter=delimiter)
+    writer.writeheader()
+    writer.writerows(sets)
+    return text.getvalue()
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        kvn_of,
+        xml_of,
+        csv_of,
+        json.dumps,
+        lambda sets: "\n".join(json.dumps({"data": fields}) for fields in sets),
+        lambda sets: "Stations\n\n" + csv_of(sets, ";").replace(".", ","),
+        lambda sets: gzip.compress(kvn_of(sets).encode()),
+    ],
+)
+def test_a_catalogue_of_omms_gives_the_objects_nearest_set(form, load):
+    scenario = load(form([OTHER, OMM, OLDER]), epoch=OMM["EPOCH"], extra="object: 90001")
+    assert_close(scenario.orbit.target_state(), target_of("two_satellites", "orbit.object=90001"))
+
+
+@pytest.mark.parametrize(
+    ("change", "epoch", "hint"),
+    [
+        ({"MEAN_ELEMENT_THEORY": "DSST"}, "2026-03-01", "'DSST'"),
+        ({"EPHEMERIS_TYPE": "4"}, "2026-03-01", "'SGP4-XP'"),
+        ({"REF_FRAME": "EME2000"}, "2026-03-01", "SGP4 is for TEME"),
+        ({"DECAY_DATE": "2026-03-02"}, "2026-03-04", "decayed on 2026-03-02"),
+        ({"BSTAR": "0.5"}, "2026-03-30", "has decayed"),
+        ({"EPOCH": "2016-12-31T12:00:00"}, "2017-01-01", "leap second"),
+        ({"EPOCH": "2026-03-01 12:00"}, "2026-03-01", "no seconds"),
+        ({"MEAN_MOTION": "15.5 [rad/min]"}, "2026-03-01", "rev/day"),
+        ({"MEAN_MOTION": "0"}, "2026-03-01", "no orbit has"),
+    ],
+)
+def test_an_element_set_that_would_be_wrong_is_refused(change, epoch, hint, load):
+    with pytest.raises(ScenarioError, match=hint):
+        load(kvn_of([OMM | change]), epoch=epoch)
+
+
+def test_a_csv_row_whose_cells_have_slipped_is_refused(load):
+    with pytest.raises(ScenarioError, match=r"line 2: it has 25 cells under 24 headings"):
+        load(csv_of([OMM]).replace("51.6", "51,6"), epoch=OMM["EPOCH"])
+
+
+def test_a_chaser_from_an_element_set_comes_with_a_warning(load, caplog):
+    load(kvn_of([OMM]), epoch=OMM["EPOCH"])
+    assert not caplog.text
+    behind = kvn_of([OMM | {"MEAN_ANOMALY": "269.9"}])
+    scenario = load(kvn_of([OMM]), behind, epoch=OMM["EPOCH"])
+    assert scenario.chaser.position_m[1] == pytest.approx(-6795e3 * np.radians(0.1), rel=0.005)
+    assert "chaser.txt" in caplog.text and "about a kilometre" in caplog.text
+
+
+def test_a_tle_with_an_alpha_5_number_and_no_checksum(load):
+    text = "0 NEW\n" + "".join(f"{line[:68]}\n\n" for line in TLE.splitlines())
+    orbit = load(
+        TLE + text.replace("00005", "A0005"), epoch=TLE_EPOCH, extra="object: 100005"
+    ).orbit
+    assert_close(orbit.target_state(), np.multiply(TLE_STATE, 1000), metres=0.01)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        opm()
+        .replace("-4706.000000000000000", "-4706000 [m]")
+        .replace("0.607", ".607 [km*s**-1]\n#"),
+        opm().replace("ORIGINATOR = TEST", "ORIGINATOR =\nCOMMENT X = 1").partition("\n")[2],
+        opm() + "MAN_EPOCH_IGNITION = soon\nCX_X = n/a\nMASS =\n",
+        oem([-9, 0], [TARGET * 2, TARGET]).replace("-4.059", "-40.59D-1") + "2020-06-01T12:0",
+        oem([0, 0], [TARGET + 1, TARGET]) + "COVARIANCE_START\nEPOCH = x\n1\n",
+        oem([0], [TARGET]) + oem([60], [TARGET]).replace("EME2000", "ITRF").replace("= A", "="),
+    ],
+)
+def test_what_the_state_does_not_depend_on_never_blocks_it(text, load):
+    assert_close(load(text).orbit.target_state(), TARGET)
+
+
+def path(times_s, burn_s=1e9, burn_mps=0.0):
+    """Under J2, with an impulse along the track, and a ripple like that of the Earth's field."""
+    times_s, field = np.array(times_s, float), Gravity(j2=EARTH_J2)
+    states = flown(field, TARGET, times_s)
+    if (after := times_s > burn_s).any():
+        burnt = flown(field, TARGET, burn_s)
+        burnt[3:] *= 1 + burn_mps / np.linalg.norm(burnt[3:])
+        states[after] = flown(field, burnt, times_s[after] - burn_s)
+    rates = np.array([0.004, 0.007, 0.011])
+    phases, sizes_m = times_s[:, None] * rates + 1, 1e-4 / rates**2
+    return states + np.hstack([sizes_m * np.sin(phases), sizes_m * rates * np.cos(phases)])
+
+
+STEPS = 240 * np.arange(8)
+
+
+@pytest.mark.parametrize(
+    ("times_s", "burn_s"),
+    [
+        pytest.param(STEPS - 100, 1e9, id="first interval"),
+        pytest.param(100 - STEPS, 1e9, id="last interval, written backward"),
+        pytest.param([-120, 120], 1e9, id="two rows"),
+        pytest.param([*STEPS - 1700, *STEPS + 40], 1e9, id="a short step"),
+        pytest.param([*range(-130, -120, 2), *STEPS - 120], -125, id="after a dense burn"),
+        pytest.param([*STEPS - 1560, *range(122, 130, 2)], 123, id="before a dense burn"),
+        pytest.param(STEPS - 800, -150, id="after an unmarked burn"),
+        pytest.param(STEPS - 800, 200, id="before an unmarked burn"),
+        pytest.param([-600, -360, -120, *STEPS - 120 + 1e-9], -120, id="a repeated time"),
+        pytest.param([-9000, -8760, *STEPS - 90], -5000, id="after a gap"),
+    ],
+)
+def test_sparse_rows_are_interpolated_within_their_own_run(times_s, burn_s, load):
+    *rows, truth = path([*times_s, 0], burn_s, 1.0)
+    assert_close(load(oem(times_s, rows)).orbit.target_state(), truth, metres=0.3)
+
+
+@pytest.mark.parametrize(
+    ("times_s", "burn_mps", "hint"),
+    [
+        (STEPS - 800, 0.3, "a burn or a jump of about 0.[23]"),
+        (STEPS - 100, 0.3, "a burn or a jump"),
+        (np.arange(-7, 8, 2), 1.0, "a burn or a jump of about 1 m/s"),
+        ([*STEPS - 2400, *STEPS + 700], 0.0, "a gap of 1420 s"),
+        (6 * STEPS - 5000, 0.0, "too sparse"),
+    ],
+)
+def test_rows_that_cannot_give_the_state_are_refused(times_s, burn_mps, hint, load):
+    with pytest.raises(ScenarioError, match=hint):
+        load(oem(times_s, path(times_s, 0.5, burn_mps)))
+
+
+def test_rounded_positions_do_not_spoil_the_velocity(load):
+    *rows, truth = path([*np.arange(-7.5, 8), 0])
+    rounded = np.hstack([np.round(rows)[:, :3], np.round(rows, 3)[:, 3:]])
+    error = load(oem(np.arange(-7.5, 8), rounded)).orbit.target_state() - truth
+    assert np.linalg.norm(error[:3]) < 1 and np.linalg.norm(error[3:]) < 1e-3

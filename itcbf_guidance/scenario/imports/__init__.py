@@ -4,12 +4,12 @@ import importlib.util
 
 from ..problems import KeyPath, ScenarioError
 
-_LIBRARIES = {"ccsds_ndm": "ccsds-ndm-py", "sgp4": "sgp4", "erfa": "pyerfa"}
+_LIBRARIES = {"sgp4": "sgp4", "erfa": "pyerfa"}
 
 
 def require_extra(path: KeyPath = ()) -> None:
     """Call this before importing a module of this package."""
     missing = [name for module, name in _LIBRARIES.items() if not importlib.util.find_spec(module)]
     if missing:
-        problem = "OPM, OEM and TLE files need the `ccsds` extra"
+        problem = "OEM, OPM, OMM and TLE files need the `ccsds` extra"
         raise ScenarioError(problem, f"Run: pip install {' '.join(missing)}", path)

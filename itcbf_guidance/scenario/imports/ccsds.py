@@ -1,141 +1,186 @@
-"""CCSDS orbit parameter and ephemeris messages (OPM and OEM), in KVN or XML."""
+"""The states around time 0 in a CCSDS orbit parameter or ephemeris message (OPM or OEM)."""
 
-import re
-from collections import Counter
 from collections.abc import Sequence
-from typing import Any
 
-import ccsds_ndm
 import numpy as np
 
 from ...orbit.arrays import Array, norm
-from ..epochs import parse_epoch
-from ..limits import MAX_MAGNITUDE, MAX_PROPAGATION_S
-from ..problems import ScenarioError, shown
-from .ephemeris import SAME_TIME_S, Ephemeris, nearest_rows
-from .frames import frame_named, to_eme2000
-from .timescales import JulianDate, seconds_between, to_tt
+from ..epochs import Epoch
+from ..limits import MAX_PROPAGATION_S
+from ..problems import ScenarioError
+from .ephemeris import SAME_TIME_S, Ephemeris
+from .frames import OF_DATE, centre_named, frame_named, to_eme2000
+from .records import STATE_UNITS, Record, Row, epoch_in, number_in
+from .timescales import JulianDate, seconds_from_start, to_tt
 
 _METRES_PER_KM = 1000.0
-# These systems' barycentres are within a metre of the planet's centre.
-_SAME_CENTRE = re.compile(r"(MERCURY|VENUS|MARS)[ _]BARYCENT(?:ER|RE)")
-_STATE_LINE = re.compile(r"(?:[XYZ](?:_DOT)?\s*=|\d{4}-\d\S*)([^\[]*)")
-_NOT_A_NUMBER = re.compile(r"(?<!\S)(?![-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?(?!\S))\S+")
-_STATE_KEY = r"(?m)^[ \t]*(EPOCH|[XYZ](?:_DOT)?|CENTER_NAME|REF_FRAME|TIME_SYSTEM)\s*="
+_ROWS_EACH_SIDE = 8
+_SPANS_LISTED = 3
 
 
-def read_message(text: str, start: JulianDate | None) -> Ephemeris:
-    """The states around `start`. With no `start`, a refusal that suggests one."""
-    message = _parsed(text)
-    if isinstance(message, ccsds_ndm.Opm):
-        _refuse_repeats(text)
-        return _from_opm(message.segment, start)
-    if isinstance(message, ccsds_ndm.Oem):
-        return _from_oem(message.segments, start)
-    problem = f"it is a CCSDS {type(message).__name__.upper()}"
-    raise ScenarioError(problem, "Use an OPM or an OEM, or a TLE for the target.")
-
-
-def _parsed(text: str) -> Any:
-    lines = [line.strip() for line in text.split("\n")]
-    if not text.lstrip().startswith("<"):
-        _refuse_odd_numbers(lines)
-    try:
-        return ccsds_ndm.from_str("\n".join(lines))
-    except (ccsds_ndm.NdmError, ValueError) as error:
-        problem = f"not a valid OPM, OEM or TLE ({' '.join(str(error).split())[:200]})"
-        raise ScenarioError(problem, "CCSDS states are in km and km/s, in KVN or XML.") from None
-
-
-def _refuse_odd_numbers(lines: Sequence[str]) -> None:
-    """The library would read the last number of a line as far as it could: 4,5 or 4D3 as 4."""
-    for number, line in enumerate(lines, 1):
-        if (state := _STATE_LINE.match(line)) and (odd := _NOT_A_NUMBER.search(state[1])):
-            advice = "Use a decimal point, and E for the exponent."
-            raise ScenarioError(f"{shown(odd[0])} is not a number", advice, line=number)
-
-
-def _refuse_repeats(text: str) -> None:
-    """The library would keep the last value without a word."""
-    for key, count in Counter(re.findall(_STATE_KEY, text)).items():
-        if count > 1:
-            raise ScenarioError(f"{key} is given {count} times", "Keep one state to an OPM.")
-
-
-def _from_opm(segment: Any, start: JulianDate | None) -> Ephemeris:
-    metadata, vector = segment.metadata, segment.data.state_vector
-    _frame_of(metadata)  # a frame that can never do is refused before an epoch that might
-    (time_s,) = _seconds(metadata, [vector.epoch], start)
-    advice = f"Set `epoch` to {vector.epoch} {metadata.time_system}, or use an OEM."
+def read_opm(records: Sequence[Record], start: JulianDate | None) -> Ephemeris:
+    """The state that is nearest to `start`."""
+    record = records[-1]
+    if len(records) > 1:
+        record = min(reversed(records), key=lambda r: abs(_seconds(r, "EPOCH", start)))
+    _axes(record)  # a frame that can never do is refused before an epoch that might
+    time_s, label = _seconds(record, "EPOCH", start), record.text("EPOCH")
+    advice = f"Set `epoch` to {label} {record.time_system()}, or use an OEM."
     if abs(time_s) > MAX_PROPAGATION_S:
         problem = f"its state is {abs(time_s) / 3600:.1f} h from the scenario's epoch"
         raise ScenarioError(f"{problem}: the limit is {MAX_PROPAGATION_S / 3600:g} h", advice)
-    for burn in segment.data.maneuver_parameters:
-        (ignition_s,) = _seconds(metadata, [burn.man_epoch_ignition], start)
-        burning = ignition_s + burn.man_duration >= min(time_s, 0) and ignition_s < max(time_s, 0)
-        if burning and abs(time_s) > SAME_TIME_S:
-            problem = f"its manoeuvre at {burn.man_epoch_ignition} lies on the way to the epoch"
-            raise ScenarioError(problem, advice)
-    state_km = [vector.x, vector.y, vector.z, vector.x_dot, vector.y_dot, vector.z_dot]
-    return _ephemeris(metadata, [vector.epoch], np.array([time_s]), np.array([state_km]))
+    for burn in _manoeuvres(record) if abs(time_s) > SAME_TIME_S else []:
+        ignition_s = _seconds(burn, "MAN_EPOCH_IGNITION", start)
+        if ignition_s < max(time_s, 0) and ignition_s + _duration_s(burn) >= min(time_s, 0):
+            ignition = burn.text("MAN_EPOCH_IGNITION")
+            problem = f"its manoeuvre at {ignition} lies on the way to the epoch"
+            raise ScenarioError(problem, advice, line=burn.line)
+    state_km = [record.number(key, unit) for key, unit in STATE_UNITS.items()]
+    return _ephemeris(record, [label], np.array([time_s]), np.array([state_km]))
 
 
-def _from_oem(segments: Sequence[Any], start: JulianDate | None) -> Ephemeris:
-    spans = []
-    # Where two segments meet, the later one holds the state after the manoeuvre.
+def _manoeuvres(record: Record) -> list[Record]:
+    burns = []
+    for ignition, line in record.fields.get("MAN_EPOCH_IGNITION", []):
+        burns.append(burn := Record(line=line))
+        burn.add("MAN_EPOCH_IGNITION", ignition)
+        burn.add("TIME_SYSTEM", record.time_system())
+    durations = record.fields.get("MAN_DURATION", [])
+    for index, (duration, line) in enumerate(durations):
+        # Where some burn has none, the lines tell whose each is.
+        above = [burn for burn in burns if (burn.line or 0) <= (line or 0)]
+        for burn in [burns[index]] if len(durations) == len(burns) else above[-1:]:
+            burn.add("MAN_DURATION", duration, line)
+    return burns
+
+
+def _duration_s(burn: Record) -> float:
+    return burn.number("MAN_DURATION", "s") if "MAN_DURATION" in burn.fields else 0.0
+
+
+def read_oem(segments: Sequence[Record], start: JulianDate | None) -> Ephemeris:
+    """The rows around `start`. Where two segments meet, the later one is after the manoeuvre."""
+    spans, problems = [], []
     for segment in reversed(segments) if start else segments:
-        metadata, labels = segment.metadata, segment.data.state_vector_epochs
-        _frame_of(metadata)
-        if not labels:
+        try:
+            rows, epochs = _dated_rows(segment)
+            times_s = _times_s(segment, epochs, start)
+            first, last = _usable_ends(segment, rows, times_s, start)
+        except ScenarioError as error:
+            problems.append(error)
             continue
-        ends = [metadata.useable_start_time or labels[0], labels[0]]
-        ends += [metadata.useable_stop_time or labels[-1], labels[-1]]
-        ends_s = _seconds(metadata, ends, start)
-        first, last = int(ends_s[:2].argmax()), 2 + int(ends_s[2:].argmin())
-        spans.append(f"{ends[first]} to {ends[last]} {metadata.time_system}")
-        if ends_s[first] < SAME_TIME_S and ends_s[last] > -SAME_TIME_S:
-            times_s = _seconds(metadata, labels, start)
-            if (backward := np.flatnonzero(np.diff(times_s) <= 0)).size:
-                problem = f"its times do not increase at {labels[backward[0] + 1]}"
-                raise ScenarioError(problem, "Sort the states, and split segments at manoeuvres.")
-            rows = nearest_rows(times_s)
-            states_km = segment.data.state_vector_numpy[rows, :6]
-            return _ephemeris(metadata, labels[rows], times_s[rows], states_km)
-    covered = "; ".join(spans[:-4:-1]) + ("; ..." if len(spans) > 3 else "")
+        if first[0] < SAME_TIME_S and last[0] > -SAME_TIME_S:
+            return _around_start(segment, rows, times_s)
+        spans.append(f"{first[1]} to {last[1]} {segment.time_system()}")
+    if problems:
+        raise problems[0]
+    _axes(segments[0])
+    covered = "; ".join(spans[::-1][:_SPANS_LISTED] + ["..."] * (len(spans) > _SPANS_LISTED))
     raise ScenarioError("it has no states at the scenario's epoch", f"It covers {covered}.")
 
 
-def _seconds(metadata: Any, labels: Sequence[str], start: JulianDate | None) -> Array:
-    dates = _dates(metadata, labels)
+def _dated_rows(segment: Record) -> tuple[list[Row], list[Epoch]]:
+    system, rows, epochs = segment.time_system(), [], []
+    problem = ScenarioError("a segment has no states", "Export it again.", line=segment.line)
+    for row in segment.rows:
+        try:
+            epochs.append(epoch_in(row.time, system))
+            rows.append(row)
+        except ScenarioError as error:
+            problem = error.at("", row.line)
+    if not rows:
+        raise problem
+    return rows, epochs
+
+
+def _times_s(record: Record, epochs: Sequence[Epoch], start: JulianDate | None) -> Array:
     if start is None:
-        advice = f"Add a line such as `epoch: {labels[0]} {metadata.time_system}`."
-        raise ScenarioError("the scenario does not say when its time 0 is", advice)
-    return seconds_between(start, dates)
+        _axes(record)
+    return seconds_from_start(start, epochs)
 
 
-def _dates(metadata: Any, labels: Sequence[str]) -> JulianDate:
-    return to_tt([parse_epoch(label, metadata.time_system) for label in labels])
+def _seconds(record: Record, key: str, start: JulianDate | None) -> float:
+    return float(seconds_from_start(start, [record.epoch(key)])[0])
 
 
-def _centre_of(metadata: Any) -> str:
-    centre = " ".join(metadata.center_name.upper().split())
-    if planet := _SAME_CENTRE.fullmatch(centre):
-        return planet[1]
-    if "BARYCENT" in centre:
-        problem = f"the centre {shown(centre)} is not a body"
-        raise ScenarioError(problem, "Export the state about the body that it orbits.")
-    return centre
+def _usable_ends(
+    segment: Record, rows: Sequence[Row], times_s: Array, start: JulianDate | None
+) -> list[tuple[float, str]]:
+    ends = []
+    for key, index, inner in (("START", times_s.argmin(), max), ("STOP", times_s.argmax(), min)):
+        given = [k for k in (f"USEABLE_{key}_TIME", f"USABLE_{key}_TIME") if k in segment.fields]
+        limits = [(_seconds(segment, k, start), segment.text(k)) for k in given]
+        ends.append(inner([(float(times_s[index]), rows[index].time), *limits]))
+    return ends
 
 
-def _frame_of(metadata: Any) -> str:
-    return frame_named(metadata.ref_frame, _centre_of(metadata))
+def _around_start(segment: Record, rows: Sequence[Row], times_s: Array) -> Ephemeris:
+    """The row at time 0, or else those either side of it as far as they are sound and in order."""
+    if times_s[0] > times_s[-1]:  # from a propagation backward
+        rows, times_s = rows[::-1], times_s[::-1]
+    if (exact := np.flatnonzero(abs(times_s) < SAME_TIME_S)).size:
+        kept = {int(exact[-1]): _state_km(rows[exact[-1]])}  # of two at a burn, the one after it
+    else:
+        crossings = np.flatnonzero((times_s[:-1] < 0) & (times_s[1:] > 0))
+        if not crossings.size:
+            raise ScenarioError("its times are out of order", "Sort the states.", line=segment.line)
+        before = int(crossings[-1])
+        low, high = sorted([rows[before].line, rows[before + 1].line])
+        for row in (row for row in segment.rows if low < row.line < high):
+            _state_km(row, segment.time_system())
+        kept = _sound(rows, times_s, before, -1) | _sound(rows, times_s, before + 1, 1)
+    order = sorted(kept)
+    labels = [rows[index].time for index in order]
+    return _ephemeris(segment, labels, times_s[order], np.array([kept[index] for index in order]))
 
 
-def _ephemeris(metadata: Any, labels: Sequence[str], times_s: Array, km: Array) -> Ephemeris:
-    if not ((abs(km) < MAX_MAGNITUDE).all() and norm(km[:, :3]).all()):
-        raise ScenarioError("a state is zero or not finite", "Export the file again.")
-    frame = _frame_of(metadata)
-    axes_at = _dates(metadata, [metadata.ref_frame_epoch] if metadata.ref_frame_epoch else labels)
-    states = to_eme2000(frame, axes_at, km * _METRES_PER_KM)
-    named = tuple(f"{label} {metadata.time_system}" for label in labels)
-    return Ephemeris(_centre_of(metadata), frame, times_s, states, named)
+def _sound(rows: Sequence[Row], times_s: Array, index: int, step: int) -> dict[int, list[float]]:
+    """States by index, from `index` outward. A repeated time with a new state is a burn."""
+    kept = {index: (state := _state_km(rows[index]))}
+    while len(kept) < _ROWS_EACH_SIDE and 0 <= (index := index + step) < len(rows):
+        try:
+            last, state = state, _state_km(rows[index])
+        except ScenarioError:
+            break
+        if (onward_s := step * (times_s[index] - times_s[index - step])) > SAME_TIME_S:
+            kept[index] = state
+        elif onward_s < -SAME_TIME_S or state != last:
+            break
+    return kept
+
+
+def _state_km(row: Row, system: str = "") -> list[float]:
+    """With a `system`, the row's time is checked too."""
+    try:
+        if system:
+            epoch_in(row.time, system)
+        cells = row.numbers.replace(" [", "[").split()
+        if len(cells) not in (6, 9):
+            advice = "Give a position and a velocity, with spaces between."
+            raise ScenarioError(f"the row has {len(cells)} numbers", advice)
+        state = list(map(number_in, cells, STATE_UNITS.values()))
+        if not any(state[:3]):
+            raise ScenarioError("the position is zero", "Export the file again.")
+    except ScenarioError as error:
+        raise error.at("", row.line) from None
+    return state
+
+
+def _axes(record: Record) -> tuple[str, str]:
+    centre, frame = record.text("CENTER_NAME"), record.text("REF_FRAME")
+    with record.blamed("CENTER_NAME"):
+        centre = centre_named(centre)
+    with record.blamed("REF_FRAME"):
+        return centre, frame_named(frame, centre)
+
+
+def _ephemeris(record: Record, labels: Sequence[str], times_s: Array, km: Array) -> Ephemeris:
+    if not norm(km[:, :3]).all():
+        raise ScenarioError("the position is zero", "Export the file again.", line=record.line)
+    (centre, frame), system = _axes(record), record.time_system()
+    if frame in OF_DATE and "REF_FRAME_EPOCH" in record.fields:
+        axes_at = [record.epoch("REF_FRAME_EPOCH")]
+    else:
+        axes_at = [epoch_in(label, system) for label in labels]
+    states = to_eme2000(frame, to_tt(axes_at), km * _METRES_PER_KM)
+    return Ephemeris(centre, frame, times_s, states, tuple(f"{at} {system}" for at in labels))

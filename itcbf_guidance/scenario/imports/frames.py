@@ -1,4 +1,4 @@
-"""Inertial frames by their CCSDS names, and the rotations between them (IAU 1976 and 1980)."""
+"""Centres and inertial frames by their CCSDS names, and rotations (IAU 1976 and 1980)."""
 
 import re
 
@@ -12,14 +12,29 @@ from .timescales import JulianDate
 OF_DATE = ("mod", "tod", "teme")
 _FRAMES = {
     "EME2000": "eme2000",
-    "J2000": "eme2000",
+    **dict.fromkeys(["J2000", "J2K", "MEME2000", "MJ2000EQ", "EARTHMJ2000EQ"], "eme2000"),
     "ICRF": "icrf",
     "GCRF": "icrf",
     **{frame.upper(): frame for frame in OF_DATE},
+    **dict.fromkeys(["TEMEOFDATE", "TEME OF DATE"], "teme"),
 }
+_CENTRES = {"LUNA": "MOON", "301": "MOON", "399": "EARTH"}
+# These systems' barycentres are within a metre of the planet's centre.
+_SAME_CENTRE = re.compile(r"(MERCURY|VENUS|MARS)[ _]BARYCENT(?:ER|RE)")
 _BODY_FIXED = re.compile(
-    r"ITR[FS].*|GRC|TDR|EFG|ECEF|PEF|GTOD|WGS.?84|IAU_.*|MOON_(ME|PA).*|.*FIXED.*"
+    r"ITR[FS].*|GRC|TDR|EFG|ECEF|PEF|GTOD|WGS.?84|IAU[-_].*|MOON_(ME|PA).*|.*FIXED.*"
 )
+
+
+def centre_named(name: str) -> str:
+    """Our name for a file's CENTER_NAME, or a refusal."""
+    centre = " ".join(name.upper().split())
+    if planet := _SAME_CENTRE.fullmatch(centre):
+        return planet[1]
+    if "BARYCENT" in centre or centre in ("EMB", "SSB"):
+        problem = f"the centre {shown(centre)} is not a body"
+        raise ScenarioError(problem, "Export the state about the body that it orbits.")
+    return _CENTRES.get(centre, centre)
 
 
 def frame_named(name: str, centre: str) -> str:

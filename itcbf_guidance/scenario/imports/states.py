@@ -1,5 +1,6 @@
 """The numbers that a `file` key stands for: the target's elements, or a Hill state."""
 
+import logging
 import math
 from pathlib import Path
 from typing import Any
@@ -7,18 +8,31 @@ from typing import Any
 import numpy as np
 
 from ...orbit.arrays import Array, cross, norm
+from ...orbit.gravity import EARTH_J2, Gravity
 from ...orbit.hill import to_hill
 from ..bodies import BODIES, EARTH, body_with, least_radius_m
 from ..epochs import parse_epoch
+from ..free_fall import flown
 from ..limits import MAX_ORBIT_FILE_BYTES
 from ..model import Orbit
-from ..problems import ScenarioError
+from ..problems import ScenarioError, printable
 from ..text import read_text
-from .ccsds import read_message
-from .ephemeris import Ephemeris, state_at_start
+from .catalogue import Catalogue
+from .ccsds import read_oem, read_opm
+from .element_sets import read_element_set
+from .ephemeris import Ephemeris
+from .formats import read_records
 from .frames import from_eme2000, rotated
+from .interpolation import interpolated
 from .timescales import to_tt
-from .tle import is_tle, read_tle
+
+_READERS = {("OEM",): read_oem, ("OPM",): read_opm, ("OMM", "TLE"): read_element_set}  # best first
+_NOTABLE_FLIGHT_S = 10.0  # in which J2 alone moves a low orbit by about a metre
+_COARSE = (
+    "%s: this relative state rests on an element set, %.1f days from the epoch. Such a set is good "
+    "to about a kilometre, and loses a few more each day: it cannot show that a close pass is safe."
+)
+_FLOWN = "%s: its state is flown %.0f s to the epoch under %s gravity, with no other force."
 
 
 class Importer:
@@ -27,48 +41,72 @@ class Importer:
     def __init__(self, epoch: str | None) -> None:
         self._start = to_tt([parse_epoch(epoch)]) if epoch else None
         self._centre: str | None = None
+        self._target_age_days: float | None = None
+        self._catalogues: dict[Path, Catalogue] = {}
+        self._warned: set[Path] = set()
 
-    def target(self, file: Path, mu_m3ps2: float | None, gravity: Any) -> dict[str, Any]:
+    def target(
+        self, file: Path, wanted: str | None, mu_m3ps2: float | None, gravity: Any
+    ) -> dict[str, Any]:
         """The keys of `orbit`."""
-        text = read_text(file, MAX_ORBIT_FILE_BYTES)
-        ephemeris = (read_tle if is_tle(text) else read_message)(text, self._start)
+        ephemeris = self._read(file, wanted)
+        self._target_age_days = ephemeris.age_days
         known = next((body for body in BODIES if body.name == ephemeris.centre), None)
         if mu_m3ps2 is None:
             if known is None:
-                problem = f"the centre {ephemeris.centre} is not a known body"
+                problem = f"the centre {ephemeris.centre[:60]} is not a known body"
                 raise ScenarioError(problem, "Give its orbit.mu_m3ps2.")
             mu_m3ps2 = known.mu_m3ps2
         # J2 acts about the z axis, which must then be the true pole.
         frame: Any = "tod" if gravity == "j2" and known is EARTH else ephemeris.frame
         setting = Orbit(math.nan, mu_m3ps2=mu_m3ps2, gravity=gravity, frame=frame)
-        elements = _elements(mu_m3ps2, self._state(ephemeris, setting))
+        elements = _elements(mu_m3ps2, self._state(file, ephemeris, setting))
         return {"mu_m3ps2": mu_m3ps2, "frame": frame, **elements}
 
-    def relative(self, file: Path, orbit: Orbit) -> dict[str, Any]:
+    def relative(self, file: Path, wanted: str | None, orbit: Orbit) -> dict[str, Any]:
         """The `position_m` and `velocity_mps` of the chaser or an obstacle."""
-        text = read_text(file, MAX_ORBIT_FILE_BYTES)
-        if is_tle(text):
-            problem = "a TLE is good only to kilometres, so only the target may come from one"
-            raise ScenarioError(problem, "Use an OPM or an OEM.")
-        target = orbit.target_state()
-        hill = to_hill(target, self._state(read_message(text, self._start), orbit) - target)
+        ephemeris, target = self._read(file, wanted), orbit.target_state()
+        hill = to_hill(target, self._state(file, ephemeris, orbit) - target)
+        ages_days = [age for age in (ephemeris.age_days, self._target_age_days) if age is not None]
+        if ages_days and file not in self._warned:
+            self._warned.add(file)
+            logging.getLogger(__name__).warning(_COARSE, printable(file.name), max(ages_days))
         return {"position_m": hill[:3].tolist(), "velocity_mps": hill[3:].tolist()}
 
-    def _state(self, ephemeris: Ephemeris, orbit: Orbit) -> Array:
-        assert self._start is not None  # the readers refuse to work without it
+    def _read(self, file: Path, wanted: str | None) -> Ephemeris:
+        if file not in self._catalogues:
+            self._catalogues[file] = Catalogue(read_records(read_text(file, MAX_ORBIT_FILE_BYTES)))
+        records = self._catalogues[file].records_of(wanted)
+        kinds = next(kinds for kinds in _READERS if any(r.kind in kinds for r in records))
+        return _READERS[kinds]([r for r in records if r.kind in kinds], self._start)
+
+    def _state(self, file: Path, ephemeris: Ephemeris, orbit: Orbit) -> Array:
         self._check_centre(ephemeris.centre, orbit.mu_m3ps2)
         if (radius_m := norm(ephemeris.states[:, :3]).min()) < least_radius_m(orbit.mu_m3ps2):
             problem = (
                 f"its state is inside {ephemeris.centre}, {radius_m / 1000:.6g} km from the centre"
             )
             raise ScenarioError(problem, "Check CENTER_NAME, and that positions are in km.")
-        states = rotated(from_eme2000(orbit.frame, self._start), ephemeris.states)
+        if len(ephemeris.times_s) == 1 and abs(ephemeris.times_s[0]) > _NOTABLE_FLIGHT_S:
+            details = printable(file.name), abs(ephemeris.times_s[0]), orbit.gravity
+            logging.getLogger(__name__).warning(_FLOWN, *details)
         try:
-            return state_at_start(ephemeris, states, orbit.field)
+            return self._at_start(ephemeris, orbit)
         except ArithmeticError:
             raise ScenarioError(
                 "its states are not an orbit", "They must be in km and km/s."
             ) from None
+
+    def _at_start(self, ephemeris: Ephemeris, orbit: Orbit) -> Array:
+        assert self._start is not None  # the readers refuse to work without it
+        to_orbit = from_eme2000(orbit.frame, self._start).reshape(3, 3)
+        if len(ephemeris.times_s) == 1:
+            return flown(orbit.field, rotated(to_orbit, ephemeris.states[0]), -ephemeris.times_s[0])
+        # The rows follow the real field, whichever the scenario will fly in.
+        to_pole = from_eme2000("tod", self._start).reshape(3, 3)
+        field = Gravity(orbit.mu_m3ps2, EARTH_J2 if ephemeris.centre == EARTH.name else 0.0)
+        state = interpolated(ephemeris, rotated(to_pole, ephemeris.states), field)
+        return rotated(to_orbit @ to_pole.T, state)
 
     def _check_centre(self, centre: str, mu_m3ps2: float) -> None:
         body = body_with(mu_m3ps2)

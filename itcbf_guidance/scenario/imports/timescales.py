@@ -13,6 +13,7 @@ JulianDate = tuple[Array, Array]
 DAY_S = 86400.0
 _BEHIND_TT_S = {"TT": 0.0, "TAI": 32.184, "GPS": 51.184}
 _PAST_END_OF_DAY = 2
+_SGP4_ORIGIN = 2433281.5
 
 
 def to_tt(epochs: Sequence[Epoch]) -> JulianDate:
@@ -28,8 +29,26 @@ def to_tt(epochs: Sequence[Epoch]) -> JulianDate:
     return day, part + _behind_tt_s(system, (day, part)) / DAY_S
 
 
-def seconds_between(start: JulianDate, end: JulianDate) -> Array:
+def seconds_from_start(start: JulianDate | None, epochs: Sequence[Epoch]) -> Array:
+    """The epochs in the scenario's time. With no `start`, a refusal that suggests one."""
+    if start is None:
+        advice = f"Add a line such as `epoch: {epochs[0]}`."
+        raise ScenarioError("the scenario does not say when its time 0 is", advice)
+    end = to_tt(epochs)
     return ((end[0] - start[0]) + (end[1] - start[1])) * DAY_S
+
+
+def leap_seconds(date: JulianDate) -> float:
+    """TAI less UTC, at one date."""
+    return float(erfa.dat(*erfa.jd2cal(*to_utc(date))[:4])[0][0])
+
+
+def utc_days_since_1950(date: JulianDate) -> float:
+    """SGP4's count, from 31 December 1949, in which a day with a leap second is like any other."""
+    return (
+        float((date[0] - _SGP4_ORIGIN + date[1])[0])
+        - (_BEHIND_TT_S["TAI"] + leap_seconds(date)) / DAY_S
+    )
 
 
 def to_utc(date: JulianDate) -> JulianDate:
