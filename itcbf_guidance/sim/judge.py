@@ -45,6 +45,7 @@ class Judge:
         dead_s = scenario.faults.thrusters_dead_at_s
         self._dead_s = math.inf if dead_s is None else dead_s
         self._passive = np.flatnonzero(obstacles.passive_safety_s)
+        self._newest_drift: tuple[Flow, Flow] | None = None
         self._holds = [waypoint.name for waypoint in scenario.waypoints]
         self.names = [
             *(f"obstacle {obstacle.name}" for obstacle in scenario.obstacles),
@@ -103,10 +104,17 @@ class Judge:
             between_s = np.arange(starts_s[0], ends_s[-1], self._drift_s)
             grid = np.unique(np.concatenate([starts_s, ends_s, between_s]))
             chosen = horizons_s == horizon_s
-            steps = self._clearances(coast, grid, self._passive[chosen])
+            steps = self._clearances(self._drift(coast, grid[0]), grid, self._passive[chosen])
             windows = grid.searchsorted(np.column_stack([starts_s, ends_s]).ravel())
             least[:, chosen] = np.minimum.reduceat(np.vstack([steps, steps[-1]]), windows)[::2]
         return np.where(in_force, least, np.inf)
+
+    def _drift(self, coast: Flow, from_s: float) -> Flow:
+        """The far future of a coast, which is flown once however many blocks ask for it."""
+        if self._newest_drift is None or self._newest_drift[0] is not coast:
+            self._newest_drift = coast, coast.drift(from_s)
+        self._newest_drift[1].forget(from_s)
+        return self._newest_drift[1]
 
     def _path_margins(self, arc: Flow, edges_s: Array) -> Array:
         """The path's rules, and then the holds. Nothing can hold a chaser with dead thrusters."""

@@ -214,7 +214,7 @@ def _lasting(faults: Iterable[Fault], time_s: float) -> list[Fault]:
 
 
 def _within(spans: Spans, time_s: float) -> bool:
-    return any(start_s <= time_s + TIME_TOLERANCE_S < end_s for start_s, end_s in spans)
+    return bool(spans) and any(start <= time_s + TIME_TOLERANCE_S < end for start, end in spans)
 
 
 def _turned(vector: Array, axis: Array, angle_deg: float) -> Array:

@@ -67,3 +67,12 @@ def test_forgetting_the_past_leaves_the_rest():
     before = flow.states(times)
     flow.forget(2000.0)
     assert np.array_equal(flow.states(times), before)
+
+
+@pytest.mark.parametrize(("size_m", "eccentricity"), [(6.8e6, 0.001), (8e6, 0.1), (2.4e7, 0.7)])
+def test_the_long_steps_of_a_drift_agree_with_the_short_ones_for_a_day(size_m, eccentricity):
+    orbit = Orbit(size_m, eccentricity, 51.6, gravity="j2")
+    target = orbit.target_state()
+    bodies = np.array([target, from_hill(target, np.array([-2500, -3e4, 100, 0, 4.2, 0]))])
+    coast, times_s = Flow(orbit, 0.0, bodies, np.array([0, 1e-6, 0])), np.linspace(50, 86_400, 99)
+    assert coast.drift(50).states(times_s) == pytest.approx(coast.states(times_s), abs=1e-4)
