@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
-from itcbf_guidance.orbit.hill import hill_frame
+from itcbf_guidance.orbit.hill import from_hill, hill_frame
 from itcbf_guidance.orbit.kepler import kepler_flow
 from itcbf_guidance.scenario.model import Orbit
 from itcbf_guidance.sim.flow import Flow
