@@ -39,19 +39,31 @@ class ApproachCorridor(Barrier):
         cone = smaller_end(inside) - slope * sag
         if self._contact:
             # The flight ends at the port's plane, so the cone's tip behind it does not count.
+            # In front of the plane, a ball of radius r comes nearest to the wall at r·sin θ behind
+            # its centre, or on the plane if that point is behind it. For a centre at least that
+            # far out, the margin is then no less than the throat's, less r·cos θ and the offset.
             along, across = self.resolve(tube.positions - self.goal)
-            front = np.maximum(smaller_end(along - tube.position_error_m) - sag, 0.0)
-            widest = larger_end(across + tube.position_error_m) + sag
-            cone = np.maximum(cone, self._throat_m + self._flare * front - widest)
+            radius = larger_end(tube.position_error_m) + sag
+            beyond = np.maximum(smaller_end(along) - radius * (self._flare / slope), 0.0)
+            free = self._throat_m + self._flare * beyond - larger_end(across) - radius / slope
+            cut = np.where(beyond > 0, np.inf, self._throat_m - self.offset_on_plane_m(tube))
+            reaches = larger_end(along) >= radius * (self._flare / slope)
+            cone = np.maximum(cone, np.minimum(np.where(reaches, free, np.inf), cut))
         margins = cone if cone.min() > 0 else np.maximum(cone, self.outside_margins(tube))
         outside = norm(tube.positions - self.goal) - self.range_m - tube.position_error_m
         # A piece that passes from one region into the other is proven by its halves.
         handover = smaller_end(np.maximum(inside, outside)) - margins
         return Bounds(["corridor"], margins[None], (np.maximum(handover, 0.0) + sag)[None])
 
-    def refuge(self, position_m: Array) -> Array | None:
-        hemmed_in = norm(position_m - self.goal) < 1.05 * self.range_m
-        return self.goal + 1.25 * self.range_m * self.axis if hemmed_in else None
+    def offset_on_plane_m(self, tube: Tube) -> Array:
+        """For each piece, the furthest from the axis that the chaser can be on the port's plane.
+
+        The plane cuts a ball of radius r, whose centre is a from it, in a disc of √(r² − a²).
+        """
+        along, across = self.resolve(tube.positions - self.goal)
+        radius = larger_end(tube.position_error_m) + tube.sag(tube.own_acceleration_mps2)
+        nearest = np.maximum(np.maximum(smaller_end(along), -larger_end(along)), 0.0)
+        return larger_end(across) + np.sqrt(np.maximum(radius**2 - nearest**2, 0.0))
 
     def _inside(self, positions: Array) -> Array:
         along, across = self.resolve(positions - self.goal)

@@ -20,22 +20,24 @@ class Port(Barrier):
     def bounds(self, tube: Tube) -> Bounds:
         corridor, acceleration = self._corridor, tube.own_acceleration_mps2
         along, across = corridor.resolve(tube.positions - corridor.goal)
+        opening, sideways = corridor.resolve(tube.velocities)
         error, sag = tube.position_error_m, tube.sag(acceleration)
+        swing = acceleration * tube.steps_s / 2
+        spread = larger_end(tube.velocity_error_mps) + swing + norm(tube.unspent_mps)
         margins = smaller_end(along - error) - sag
         if margins.min() < 0:
             margins = np.maximum(margins, corridor.outside_margins(tube))
+            # Contact is made from the front, so a chaser that is surely leaving cannot make it.
+            margins[(margins < 0) & (smaller_end(opening) > spread)] = 0.0
         if not self._contact:
             return Bounds(["port"], margins[None], sag[None])
 
-        opening, sideways = corridor.resolve(tube.velocities)
-        swing = acceleration * tube.steps_s / 2
-        doubt = larger_end(tube.velocity_error_mps) + swing + norm(tube.unspent_mps)
         conditions = np.array(
             [
-                self._goal.position_tolerance_m - larger_end(across + error) - sag,
-                self._goal.speed_tolerance_mps - larger_end(sideways) - doubt,
-                smaller_end(-opening) - doubt - self._band[0],
-                self._band[1] - larger_end(-opening) - doubt,
+                self._goal.position_tolerance_m - corridor.offset_on_plane_m(tube),
+                self._goal.speed_tolerance_mps - larger_end(sideways) - spread,
+                smaller_end(-opening) - spread - self._band[0],
+                self._band[1] - larger_end(-opening) - spread,
             ]
         )
         conditions[:, margins > 0] = np.inf
