@@ -1,4 +1,4 @@
-"""The `planned` law: the least-fuel transfer to a goal, and a glideslope along a port's corridor."""
+"""The `planned` law: the least-fuel transfer to a goal, and a glideslope along a corridor."""
 
 from dataclasses import replace
 

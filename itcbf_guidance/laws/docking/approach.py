@@ -87,7 +87,9 @@ class Approach:
     def reaches(self, position_m: Array) -> bool:
         """Whether hops can start from a position: one in the cone, which runs on past its mouth."""
         along_m, offset = self.resolve(position_m)
-        return bool(along_m < _REACH * self.corridor.range_m and norm(offset) <= self.width_m(along_m))
+        return bool(
+            along_m < _REACH * self.corridor.range_m and norm(offset) <= self.width_m(along_m)
+        )
 
     def range_m(self, along_m: Any) -> Any:
         """The range by which navigation errors grow."""

@@ -164,12 +164,11 @@ def _contact(
     """The contact conditions, after a last burn from `offset_m` off the axis."""
     goal, thruster, along_m = approach.goal, approach.thruster, speed * coast_s
     outward, sideways = approach.pull_mps2(along_m, speed)
-    latest_s = coast_s + approach.position_error_m(along_m) / speed
     turn_mps = sideways * (approach.timing.dwell_time_s + coast_s) / 2
     trim_mps = np.clip(
         turn_mps + offset_m / coast_s, thruster.min_impulse_mps, thruster.max_impulse_mps
     )
-    lateral = _drift(approach, along_m, latest_s, trim_mps)
+    lateral = _drift(approach, along_m, coast_s, trim_mps)
     # Half of what the errors leave of the tolerance need not be steered out.
     spare_m = np.maximum(goal.position_tolerance_m - sum(lateral.values()), 0.0) / 2
     wanted_mps = np.maximum(offset_m - spare_m, 0.0) / coast_s
@@ -178,7 +177,7 @@ def _contact(
     velocity = {
         VELOCITY: approach.velocity_error_mps(along_m),
         BURNS: approach.burn_error_mps(trim_mps),
-        PUSH: approach.errors.acceleration_mps2 * latest_s,
+        PUSH: approach.errors.acceleration_mps2 * coast_s,
     }
     low, high = closing_band_mps(approach)
     closing = {THRUSTER: thruster.min_impulse_mps, MOTION: np.abs(outward) * coast_s / 2}

@@ -111,18 +111,24 @@ class Glideslope:
                 length_s = situation.on_grid(length_s + behind_m / abs(closing_mps), up=False)
             return np.zeros(3), max(length_s, approach.timing.sample_period_s)
         # The last hop must not overshoot, so a burn that is too small is made up by slowing.
-        return hop.padded(impulse, target_m, self.sense if last else impulse @ approach.axis), length_s
+        return hop.padded(
+            impulse, target_m, self.sense if last else impulse @ approach.axis
+        ), length_s
 
     def last_burn(
         self, situation: Situation, goal: Goal, time_s: float, state: Array
     ) -> tuple[Array, float]:
         """The burn that ends a run with no errors, and the time from it to the goal."""
-        approach, coast_s = self.approach, 0.0
-        impulse = -state[3:]
-        if goal.closing_speed_mps:
-            coast_s = max(approach.resolve(state[:3])[0] / self.speed_mps[0], 1e-3)
-            impulse = Hop(situation, approach, time_s, state, coast_s).aim(approach.port_m)
-        return flyable(impulse, approach.thruster), coast_s
+        approach = self.approach
+        if not goal.closing_speed_mps:
+            return flyable(-state[3:], approach.thruster), 0.0
+        coast_s = max(approach.resolve(state[:3])[0] / self.speed_mps[0], 1e-3)
+        hop = Hop(situation, approach, time_s, state, coast_s)
+        impulse = hop.steer(approach.port_m)
+        idle = norm(impulse) * coast_s < _DEADBAND * goal.position_tolerance_m
+        if idle and norm(impulse) < _DEADBAND * goal.speed_tolerance_mps:
+            return np.zeros(3), coast_s
+        return hop.padded(impulse, approach.port_m, impulse @ approach.axis), coast_s
 
     def rehearse(
         self, situation: Situation, time_s: float, state: Array
@@ -130,7 +136,9 @@ class Glideslope:
         """The run with no errors: its burns, and the times and Hill states between its hops."""
         dwell, burns = self.approach.timing.dwell_time_s, Schedule()
         times, states = [time_s], [state]
-        give_up_s = time_s + 4 * (self.time_left_s(self.approach.resolve(state[:3])[0]) + 10 * dwell)
+        give_up_s = time_s + 4 * (
+            self.time_left_s(self.approach.resolve(state[:3])[0]) + 10 * dwell
+        )
         while self.time_left_s(self.approach.resolve(state[:3])[0]) > dwell / 2:
             if time_s > give_up_s:
                 raise ArithmeticError("the thruster cannot hold the chaser on the corridor's axis")
@@ -156,7 +164,9 @@ def coasted(
     situation: Situation, time_s: float, state: Array, burns: Schedule, end_s: float
 ) -> Array:
     """The Hill state at `end_s` of a chaser that is in `state` at `time_s`."""
-    flight = Trajectory(situation.reference, time_s, state, burns.times_s, burns.impulses_mps, end_s)
+    flight = Trajectory(
+        situation.reference, time_s, state, burns.times_s, burns.impulses_mps, end_s
+    )
     return flight.state(end_s)
 
 
@@ -195,7 +205,9 @@ def glideslope_to(
     braking = sense * np.diff(speeds) - outward * steps_s
     # Getting up to speed delays the run by half of the time that it takes.
     boost_mps = np.maximum(approach.braking_mps(start_m, 0.0), 1e-30)
-    spare_s = time_s - steps_s.sum(axis=1) - (not transfer_m) * dwell * speeds[:, -1] / boost_mps / 2
+    spare_s = (
+        time_s - steps_s.sum(axis=1) - (not transfer_m) * dwell * speeds[:, -1] / boost_mps / 2
+    )
     passage_mps = transfer_m / np.maximum(spare_s, 1e-3)
     cost = np.hypot(braking, sideways * steps_s).sum(axis=1) - speeds[:, -1]
     cost += 2 * np.maximum(speeds[:, -1], passage_mps)

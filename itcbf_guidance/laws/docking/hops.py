@@ -69,7 +69,9 @@ class Hop:
         return np.linalg.solve(across @ effect @ across.T, across @ miss) @ across
 
 
-def longest_hop_s(approach: Approach, along_m: float, closing_mps: float, error_mps: float) -> float:
+def longest_hop_s(
+    approach: Approach, along_m: float, closing_mps: float, error_mps: float
+) -> float:
     """The longest hop from `along_m` that the cone and the thruster allow; a dwell at least.
 
     Under a sideways pull a, a hop of h bows by a·h²/8, and ends in a burn of a·h.

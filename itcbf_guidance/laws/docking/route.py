@@ -105,7 +105,7 @@ def time_to_glide_s(approach: Approach, goal: Goal, span_s: float) -> float:
 
 
 def blocked_m(situation: Situation, approach: Approach, times_s: Array, path_m: Array) -> float:
-    """The least distance from the port at which a path is surely inside an obstacle, or infinity."""
+    """The least distance from the port at which a path is surely in an obstacle, or infinity."""
     zones = Zones(situation.forecast, times_s, path_m, 0.0)
     if not len(zones.which):
         return math.inf

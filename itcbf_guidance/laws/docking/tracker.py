@@ -59,7 +59,7 @@ class Tracker:
         return self._shown(situation, proposal, situation.time_s + left_s)
 
     def after_transfer(self, situation: Situation, proposal: Proposal, entry_s: float) -> Proposal:
-        """A proposal of the transfer that joins the glideslope at `entry_s`, with the rest shown."""
+        """A proposal of the transfer that joins the glideslope at `entry_s`, and the rest."""
         times_s = self._route.times_s
         assert times_s is not None
         return self._shown(situation, proposal, entry_s + times_s[-1] - times_s[0])
@@ -78,7 +78,9 @@ class Tracker:
         route, now = self._route, situation.time_s
         assert route.times_s is not None and route.path_m is not None
         near = proposal.plan or proposal.schedule.between(now, proposal.review_s)
-        rested_s = max([proposal.review_s, *(near.times_s + situation.scenario.timing.dwell_time_s)])
+        rested_s = max(
+            [proposal.review_s, *(near.times_s + situation.scenario.timing.dwell_time_s)]
+        )
         ahead_m = route.path_m[route.times_s > now]
         begun_m = situation.state[None, :3] if proposal.path_m is None else proposal.path_m
         return replace(
@@ -116,7 +118,7 @@ class Tracker:
             self._glideslope = glideslope_to(approach, self._goal, along_m, span_s)
 
     def _hop(self, situation: Situation, dwells: float) -> Proposal | None:
-        """The glideslope's own hop; failing that, the same reviewed sooner, a slower one, a stop."""
+        """The glideslope's own hop; or else the same reviewed sooner, a slower one, a stop."""
         now, dwell = situation.time_s, situation.scenario.timing.dwell_time_s
         docking = self._goal.closing_speed_mps is not None
         self._last_hops += docking and dwells < 1.5 and situation.last_burn_s > -math.inf

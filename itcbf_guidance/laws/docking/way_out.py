@@ -99,7 +99,7 @@ def hop_out(
     speed_mps: float,
     left_s: float = math.inf,
 ) -> tuple[Hop, Array, float]:
-    """A hop away from the port, its burn and its length, which leaves a dwell of `left_s` or none."""
+    """A hop outward, its burn and its length. It leaves a dwell or none of `left_s`."""
     dwell, largest = approach.timing.dwell_time_s, approach.thruster.max_impulse_mps
     along_m, offset_m = approach.resolve(state[:3])
     length_s = longest_hop_s(approach, along_m, -speed_mps, 0.0)
@@ -137,7 +137,9 @@ def _back_out(
         time_s, state = situation.on_grid(time_s + length_s), hop.end(impulse)
         along_m, offset_m = approach.resolve(state[:3])
         bow_m = approach.pull_mps2(along_m, -speed_mps)[1] * length_s**2 / 8
-        room_m = (approach.width_m(along_m) - norm(offset_m) - bow_m) / math.hypot(1, approach.flare)
+        room_m = (approach.width_m(along_m) - norm(offset_m) - bow_m) / math.hypot(
+            1, approach.flare
+        )
         fitting = fitting and spread.position_m(time_s) < USABLE * min(room_m, along_m)
         fits_s = time_s if fitting else fits_s
     fired = np.array(impulses).any(axis=1)

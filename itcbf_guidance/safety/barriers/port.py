@@ -28,7 +28,8 @@ class Port(Barrier):
         if margins.min() < 0:
             margins = np.maximum(margins, corridor.outside_margins(tube))
             # Contact is made from the front, so a chaser that is surely leaving cannot make it.
-            margins[(margins < 0) & (smaller_end(opening) > spread)] = 0.0
+            rolled = larger_end(tube.frames.roll_bound) * (tube.reach_m + sag)
+            margins[(margins < 0) & (smaller_end(opening) > spread + rolled)] = 0.0
         if not self._contact:
             return Bounds(["port"], margins[None], sag[None])
 
