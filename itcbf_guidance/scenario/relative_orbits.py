@@ -43,7 +43,7 @@ class SafetyEllipse:
 def hill_state(shape: Coelliptic | SafetyEllipse, gravity: Gravity, target: Array) -> Array:
     """The Hill state (6,) on `shape`, when the target's inertial state is `target`."""
     mean = _osculating(gravity, target) - _short_period(gravity, target)
-    size_m, radius_m, back_m = mean[0], norm(target[:3]), shape.behind_m
+    size_m, radius_m, back_m = mean[0], float(norm(target[:3])), shape.behind_m
     wanted = mean.copy()
     if isinstance(shape, Coelliptic):
         wanted[0] -= shape.below_m

@@ -3,6 +3,7 @@
 import math
 import numbers
 import re
+import unicodedata
 from collections.abc import Collection
 from datetime import date
 from decimal import Decimal
@@ -114,4 +115,4 @@ def read_name(value: object, path: KeyPath) -> str:
     if len(text) > MAX_NAME_LENGTH or re.search("[\x00-\x1f\x7f-\x9f\ud800-\udfff]", text):
         problem = f"{shown(value)} is not one line of at most {MAX_NAME_LENGTH} characters"
         raise ScenarioError(problem, "Shorten it, and remove control characters.", path)
-    return text
+    return unicodedata.normalize("NFC", text)  # so that names which look alike are equal

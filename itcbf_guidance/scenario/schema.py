@@ -101,7 +101,7 @@ Units = tuple[Unit | None, Unit | None]  # the key's as it was written, and the 
 
 def _read_value(annotation: Any, value: object, path: KeyPath, units: Units) -> Any:
     if isinstance(value, InUnit):
-        value, units = value.value, (value.unit, units[1])
+        return _read_value(annotation, value.value, path, (value.unit, units[1]))
     origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
     if origin is Annotated:
         result = _read_value(arguments[0], value, path, units)

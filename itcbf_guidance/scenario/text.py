@@ -29,7 +29,9 @@ _LOOKALIKES = {
 
 
 def read_text(path: Path, max_bytes: int) -> str:
-    """The file's text with Unix line ends. Reads no more than `max_bytes`, even from a pipe."""
+    """The file's text with Unix line ends, and no Markdown fence.
+
+    Reads no more than `max_bytes`, even from a pipe."""
     try:
         with path.open("rb") as file:
             raw = file.read(max_bytes + 1)
@@ -48,7 +50,7 @@ def read_text(path: Path, max_bytes: int) -> str:
         problem = f"is not plain text: it holds the character {control.group()!a}"
         line = text.count("\n", 0, control.start()) + 1
         raise ScenarioError(problem, "Save it as UTF-8 text.").at(str(path), line)
-    return text
+    return re.sub("(?m)^```.*", "", text) if text.lstrip().startswith("```") else text
 
 
 def _unpacked(raw: bytes, max_bytes: int, path: Path) -> bytes:

@@ -8,7 +8,14 @@ from decimal import Decimal
 
 _FOOT = Decimal("0.3048")
 _POUND = Decimal("0.45359237")
-_LENGTHS = {"m": "1", "km": "1e3", "cm": "1e-2", "mm": "1e-3", "um": "1e-6", "ft": _FOOT}
+_LENGTHS: dict[str, Decimal | str] = {
+    "m": "1",
+    "km": "1e3",
+    "cm": "1e-2",
+    "mm": "1e-3",
+    "um": "1e-6",
+    "ft": _FOOT,
+}
 _WORDS = {
     "m": "metre metres meter meters",
     "km": "kilometre kilometres kilometer kilometers",

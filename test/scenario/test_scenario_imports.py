@@ -1,5 +1,6 @@
 """States from OEM, OPM, OMM and TLE files are converted correctly, or refused by name."""
 
+import contextlib
 import csv
 import datetime
 import gzip
@@ -11,6 +12,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 
 from itcbf_guidance.orbit.gravity import EARTH_J2, Gravity
 from itcbf_guidance.orbit.hill import from_hill
@@ -352,6 +355,7 @@ def csv_of(sets, delimiter=","):
         xml_of,
         csv_of,
         json.dumps,
+        lambda sets: csv_of(sets).replace("_", " ").replace("90001", "90001.0").title(),
         lambda sets: "\n".join(json.dumps({"data": fields}) for fields in sets),
         lambda sets: "Stations\n\n" + csv_of(sets, ";").replace(".", ","),
         lambda sets: gzip.compress(kvn_of(sets).encode()),
@@ -373,6 +377,7 @@ def test_a_catalogue_of_omms_gives_the_objects_nearest_set(form, load):
         ({"EPOCH": "2016-12-31T12:00:00"}, "2017-01-01", "leap second"),
         ({"EPOCH": "2026-03-01 12:00"}, "2026-03-01", "no seconds"),
         ({"MEAN_MOTION": "15.5 [rad/min]"}, "2026-03-01", "rev/day"),
+        ({"MEAN_MOTION": ""}, "2026-03-01", "MEAN_MOTION is missing or blank"),
         ({"MEAN_MOTION": "0"}, "2026-03-01", "no orbit has"),
     ],
 )
@@ -410,9 +415,10 @@ def test_a_tle_with_an_alpha_5_number_and_no_checksum(load):
         .replace("-4706.000000000000000", "-4706000 [m]")
         .replace("0.607", ".607 [km*s**-1]\n#"),
         opm().replace("ORIGINATOR = TEST", "ORIGINATOR =\nCOMMENT X = 1").partition("\n")[2],
+        "2020-06-01 export\n" + oem([0], [TARGET]),
         opm() + "MAN_EPOCH_IGNITION = soon\nCX_X = n/a\nMASS =\n",
         oem([-9, 0], [TARGET * 2, TARGET]).replace("-4.059", "-40.59D-1") + "2020-06-01T12:0",
-        oem([0, 0], [TARGET + 1, TARGET]) + "COVARIANCE_START\nEPOCH = x\n1\n",
+        oem([0, 0], [TARGET + 1, TARGET]) + "COVARIANCE_START\nEPOCH = x\nREF_FRAME = RTN\n1\n",
         oem([0], [TARGET]) + oem([60], [TARGET]).replace("EME2000", "ITRF").replace("= A", "="),
     ],
 )
@@ -476,3 +482,21 @@ def test_rounded_positions_do_not_spoil_the_velocity(load):
     rounded = np.hstack([np.round(rows)[:, :3], np.round(rows, 3)[:, 3:]])
     error = load(oem(np.arange(-7.5, 8), rounded)).orbit.target_state() - truth
     assert np.linalg.norm(error[:3]) < 1 and np.linalg.norm(error[3:]) < 1e-3
+
+
+SAMPLES = [
+    *((form([OMM]), OMM["EPOCH"]) for form in (kvn_of, xml_of, csv_of, json.dumps)),
+    (TLE, TLE_EPOCH),
+    (opm() + BURN, "2020-06-01T12:01"),
+    (oem(STEPS[:4] - 300, kepler_flow(MU, TARGET, STEPS[:4] - 300.0)), EPOCH),
+]
+PIECES = st.lists(st.sampled_from([*'09-.,:=<>[]{"\n é²', "e29", "META_START"]), max_size=3)
+
+
+@settings(max_examples=150, deadline=None, suppress_health_check=list(HealthCheck))
+@given(st.sampled_from(SAMPLES), st.randoms(use_true_random=False), PIECES)
+def test_no_damage_to_a_file_raises_anything_else(load, sample, random, pieces):
+    (text, epoch), start = sample, random.randrange(len(sample[0]))
+    damaged = text[:start] + "".join(pieces) + text[start + random.choice([0, 1, 2, 40]) :]
+    with contextlib.suppress(ScenarioError):
+        assert np.isfinite(load(damaged, epoch=epoch).orbit.target_state()).all()

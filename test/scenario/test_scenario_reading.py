@@ -92,6 +92,7 @@ def test_a_guessed_code_page_is_reported_only_outside_comments(load, caplog):
         ("gravity: j2", "gravity:\xa0j2"),
         ("format: 1", "---\nformat: '1.0'"),
         ("format: 1", ""),
+        pytest.param(STATION, f"```yaml\n{STATION}```\n", id="fenced"),
         ("format: 1", "faults:\nguidance: {law: PLANNED, blind_fallback: No, lookahead_s: null}"),
         ("radius_m: 100", "radius_m: 100, motion: Orbit"),
         ("radius_m: 100", "<<: {radius_m: 100, name: other}"),
@@ -107,6 +108,10 @@ def test_spellings(clean, typed, load):
 def test_a_name_stays_as_typed(name, load):
     assert load(STATION.replace("visitor", name)).obstacles[0].name == name
     assert load(STATION, f"name={name}").name == name
+
+
+def test_an_accent_is_the_same_however_it_is_stored(load):
+    assert load(STATION, "name=e\u0301").name == "\xe9"
 
 
 def test_a_nameless_scenario_takes_the_files_name(load):

@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 
 from ..problems import ScenarioError, shown
@@ -56,9 +57,9 @@ class Catalogue:
 
 def _plain(label: str) -> str:
     """One spelling for `iss  (zarya)`, for 00005 or A0001, and for 1998-067-A."""
-    label = " ".join(label.upper().split())
+    label = " ".join(unicodedata.normalize("NFC", label).upper().split())
     if re.fullmatch(rf"[{_ALPHA_5}]\d{{4}}", label):
         return f"{10 + _ALPHA_5.index(label[0])}{label[1:]}"
-    if label.isdecimal():
-        return label.lstrip("0") or "0"
+    if number := re.fullmatch(r"0*(\d+)(\.0)?", label):
+        return number[1]
     return re.sub(r"^(\d{4}-\d{3})-(?=[A-Z]+$)", r"\1", label)

@@ -107,7 +107,8 @@ def _usable_ends(
     segment: Record, rows: Sequence[Row], times_s: Array, start: JulianDate | None
 ) -> list[tuple[float, str]]:
     ends = []
-    for key, index, inner in (("START", times_s.argmin(), max), ("STOP", times_s.argmax(), min)):
+    first, last = int(times_s.argmin()), int(times_s.argmax())
+    for key, index, inner in (("START", first, max), ("STOP", last, min)):
         given = [k for k in (f"USEABLE_{key}_TIME", f"USABLE_{key}_TIME") if k in segment.fields]
         limits = [(_seconds(segment, k, start), segment.text(k)) for k in given]
         ends.append(inner([(float(times_s[index]), rows[index].time), *limits]))

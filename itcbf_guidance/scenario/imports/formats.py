@@ -17,22 +17,24 @@ from .tle import has_tle, tle_records
 _HEADER = re.compile(r"CCSDS_(\w+)_VERS")
 _KVN = re.compile(r"(?im)^[ \t]*(CCSDS_\w+_VERS|CENTER_NAME|MEAN_MOTION)[ \t]*=")
 _ROW = re.compile(r"(\d{4}[-/][^\s,;]*(?: \d\d:\S*)?)(.*)")
-_CSV_HEADER = re.compile(r"(?im)^.*?\bMEAN_MOTION\b.*$")
+_CSV_HEADER = re.compile(r"(?im)^(?=.*\bEPOCH\b).*?\bMEAN[_ ]MOTION\b.*$")
 _XML_COMMENT = re.compile(r"<COMMENT>[^<]*</COMMENT>")
-_SHOWN_BY = {"MEAN_MOTION": "OMM", "TLE_LINE1": "OMM", "X": "OPM"}
+_SHOWN_BY = {"X": "OPM", **dict.fromkeys(["MEAN_MOTION", "MEAN_ANOMALY", "TLE_LINE1"], "OMM")}
+_ALSO_IN_COVARIANCES = ("EPOCH", "REF_FRAME")
 _AGAIN = "Download or export it again."
 
 
 def read_records(text: str) -> list[Record]:
     """At least one record, each an OEM's segment, an OPM, an OMM or a TLE."""
-    opening = text.lstrip()[:1]
+    if not (opening := text.lstrip()[:1]):
+        raise ScenarioError("it is empty", _AGAIN)
     if "CCSDS_" not in text and has_tle(text):
         records = tle_records(text)
     elif opening == "<":
         records = _XmlReader().read(text)
     elif _KVN.search(text):
         records = _from_kvn(text)
-    elif opening and opening in "[{":
+    elif opening in "[{":
         records = _from_json(text)
     else:
         records = _from_csv(text)
@@ -42,13 +44,13 @@ def read_records(text: str) -> list[Record]:
     if usable := [record for record in records if record.kind in ("OEM", "OPM", "OMM", "TLE")]:
         return usable
     other = next((f"it is a CCSDS {record.kind}" for record in records if record.kind), None)
-    start = shown(text.strip().partition("\n")[0] or None)
+    start = shown(text.strip().partition("\n")[0])
     problem = other or f"not a valid OEM, OPM, OMM or TLE (it begins with {start})"
     raise ScenarioError(problem, "Use an OEM, an OPM, an OMM or a TLE.")
 
 
 def _from_kvn(text: str) -> list[Record]:
-    records = [Record(line=1)]
+    records, in_covariance = [Record(line=1)], False
     for number, line in enumerate(map(str.strip, text.split("\n")), 1):
         record = records[-1]
         if row := _ROW.match(line):
@@ -56,6 +58,10 @@ def _from_kvn(text: str) -> list[Record]:
             continue
         key, _, value = line.partition("=")
         key = key.strip().upper()
+        if key.startswith(("COVARIANCE_", "META_", "CCSDS_")):
+            in_covariance = key == "COVARIANCE_START"
+        elif in_covariance and key in _ALSO_IN_COVARIANCES:
+            continue
         if header := _HEADER.fullmatch(key):
             records.append(Record(header[1], number))
         elif (key == "META_START" and (record.rows or "REF_FRAME" in record.fields)) or (
@@ -64,7 +70,7 @@ def _from_kvn(text: str) -> list[Record]:
             records.append(Record(record.kind, number))
         if not key.startswith("COMMENT"):
             records[-1].add(key, value, number)
-    return [record for record in records if record.fields or record.rows]
+    return [record for record in records if record.fields]
 
 
 def _has_data(record: Record) -> bool:
@@ -75,7 +81,7 @@ class _XmlReader:
     def __init__(self) -> None:
         self._records: list[Record] = []
         self._kind, self._unit, self._text, self._blank_lines = "", "", "", 0
-        self._row: Record | None = None
+        self._row: Record | None = None  # or a covariance, whose fields are not the segment's
         self._parser = parser = expat.ParserCreate()
         parser.buffer_text = True
         parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
@@ -104,7 +110,7 @@ class _XmlReader:
             self._kind = tag
         elif tag == "SEGMENT":
             self._records.append(Record(self._kind, self._line))
-        elif tag == "STATEVECTOR" and self._kind == "OEM":
+        elif tag == "COVARIANCEMATRIX" or (tag == "STATEVECTOR" and self._kind == "OEM"):
             self._row = Record(line=self._line)
 
     def _characters(self, text: str) -> None:
@@ -117,6 +123,8 @@ class _XmlReader:
         if tag == "STATEVECTOR" and (row := self._row):
             numbers = " ".join(row.first(key) for key in STATE_UNITS)
             self._records[-1].rows.append(Row(row.line or 0, row.first("EPOCH"), numbers))
+            self._row = None
+        elif tag == "COVARIANCEMATRIX":
             self._row = None
         elif value:
             value += f"[{self._unit}]" if self._unit else ""
@@ -132,7 +140,8 @@ def _tag(name: str) -> str:
 
 def _from_json(text: str) -> list[Record]:
     decoder = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
-    records, end, something = [], 0, re.compile(r"\S")
+    records: list[Record] = []
+    end, something = 0, re.compile(r"\S")
     try:
         while start := something.search(text, end):  # there may be a document to a line
             document, end = decoder.raw_decode(text, start.start())
@@ -175,7 +184,7 @@ def _from_csv(text: str) -> list[Record]:
     )
     records = []
     try:
-        keys = [key.strip().upper() for key in next(reader)]
+        keys = ["_".join(key.upper().split()) for key in next(reader)]
         used = max(index for index, key in enumerate(keys, 1) if key)
         for cells in reader:
             record = Record(line=above + reader.line_num)
@@ -191,4 +200,6 @@ def _from_csv(text: str) -> list[Record]:
     except csv.Error as error:
         line = above + reader.line_num
         raise ScenarioError(f"not valid CSV ({error})", _AGAIN, line=line) from None
+    if not any(record.fields for record in records):
+        raise ScenarioError("it has headings, and no element sets under them", _AGAIN)
     return records
