@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from itcbf_guidance.scenario import limits, load_scenario, scenario_from_dict
+from itcbf_guidance.scenario.describe import notes_on
 from itcbf_guidance.scenario.schema import all_keys
 from itcbf_guidance.scenario.shipped import find_scenario
 
@@ -54,9 +55,9 @@ def test_check_prints_the_scenario_as_it_would_be_flown(itcbf):
     ],
 )
 def test_check_notes_what_is_valid_but_unpromising(override, note, itcbf):
-    assert "Note" not in itcbf("check", "station_docking").stdout
+    assert not list(notes_on(load_scenario("station_docking")))
     done = itcbf("check", "station_docking", "--set", override)
-    assert done.returncode == 0 and note in done.stdout
+    assert "is a valid scenario" in done.stdout and note in done.stdout
 
 
 def test_check_refuses_a_vehicle_that_cannot_push_every_way(itcbf, tmp_path):

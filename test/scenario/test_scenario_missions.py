@@ -99,6 +99,12 @@ def test_a_mistake_is_named_with_its_line(clean, typed, message, load):
         load(clean=clean, instead=typed)
 
 
+def test_check_names_a_hold_radius_that_the_errors_cannot_keep(load, itcbf):
+    load(clean="hold_s: 500", instead="hold_s: 500, hold_radius_cm: 50")
+    done = itcbf("check", "mine.yaml", "--set", "errors.position_m=2")
+    assert done.returncode == 2 and "line 9: waypoints[1].hold_radius_cm: a hold" in done.stderr
+
+
 def test_a_zone_that_drifts_away_from_a_waypoint_is_no_mistake(load):
     assert load("obstacles.0.position_m=[-1100, 0, 0]").obstacles[0].motion == "orbit"
 
