@@ -13,6 +13,8 @@ DIRECTIONS = unit(np.array([d for d in itertools.product((0.0, 1.0, -1.0), repea
 #: A law that puts off its burns keeps some thrust in hand, or it would end on the very edge of
 #: what can be done, and fall off as the look-ahead moves on.
 SPARING = 0.7
+#: A burn of a law's own choosing leaves the chaser no faster than this part of the speed limit.
+SPEED_SHARE = 0.75
 #: A burn on a limit of the thruster stays this part inside it, whatever the round-off.
 _INSIDE = 1e-9
 

@@ -16,7 +16,7 @@ from ..safety.hold_region import hover_mps2
 from ..safety.situation import Situation
 from ..safety.spread import impulse_errors
 from ..safety.values import Schedule
-from .candidates import SPARING, flyable
+from .candidates import SPARING, SPEED_SHARE, flyable
 from .drifts import Drifts
 
 #: The way that makes no further burn.
@@ -32,8 +32,6 @@ _TRIMS = 4
 _MOST_BURNS, _MOST_DRIFT_ORBITS = 40, 8.0
 #: The speeds of backing out, as multiples of that at which the cone widens as the errors grow.
 _RETREATS = np.array([1.3, 2.5, 6.0])
-#: No retreat is faster than this part of the speed limit.
-_SPEED_SHARE = 0.7
 
 
 class Rollout:
@@ -148,7 +146,7 @@ class Rollout:
             sets += [(0.0, gentle * _AXES), (1.0, gentle * _AXES), (1.0, brisk * _AXES)]
         if corridor := scenario.constraints.corridor:
             goal, axis = np.array(scenario.goal.position_m), unit(np.array(corridor.axis))
-            limit_mps = _SPEED_SHARE * float(allowed_speed_mps(scenario, position))
+            limit_mps = SPEED_SHARE * float(allowed_speed_mps(scenario, position))
             sine = max(math.sin(math.radians(corridor.half_angle_deg)), 1e-3)
             speeds = np.minimum(_RETREATS * creep / sine, limit_mps)
             # Each closes on the axis as it goes.

@@ -1,41 +1,40 @@
-"""Station keeping: drift inside a hold's radius, and make each burn last as long as it can.
+"""Station keeping: drift inside a hold's radius, and burn seldom.
 
-The offset from the hold's point is flown with the linear motion. While it stays inside, nothing is
-fired. Otherwise a few hundred burns, at a few times, are ranked by the fuel that they cost for each
-second of stay that they buy. docs/filter.md gives the method and its figures.
+Near the V-bar, or about a point that falls freely, a small trim early does what a large burn at
+the edge would, so one is made when it is worth its fuel. Elsewhere, and whenever the chaser is
+about to leave, the burn is the one that buys the longest stay for its fuel. Either is the best of a
+few hundred candidates in closed form. docs/filter.md gives the method and its figures.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from ..orbit.arrays import Array, apply, dot, norm
+from ..orbit.arrays import Array, apply, norm
 from ..safety.barriers.hold import HOLD_MARGIN
-from ..safety.clearance import Clearance, allowed_speed_mps
+from ..safety.clearance import allowed_speed_mps
 from ..safety.gate import check
-from ..safety.hold_region import HoldRegion, holding_error_mps, worst_position_error_m
-from ..safety.situation import HOLD_SPAN, Situation
-from ..safety.values import Schedule
+from ..safety.hold_region import HoldRegion
+from ..safety.situation import Situation
 from .base import Proposal
-from .candidates import DIRECTIONS, SPARING, flyable, polished
+from .candidates import DIRECTIONS, SPEED_SHARE, flyable, polished
 from .drifts import Drifts
+from .stay import Stay
 
-#: A stay is followed for this many orbits, which shows both the secular drift and the swing.
-_HORIZON_ORBITS = 1.25
-#: The prediction's steps grow by this factor, up to this angle of the orbit.
-_STEP_GROWTH, _STEP_RAD = 1.15, 0.15
-#: The part of its speed on leaving the radius that a stay is charged, for the burn that follows.
+#: The part of its speed on leaving the room that a stay is charged, for the burn that follows.
 _EXIT_WEIGHT = 0.7
-#: Every burn is also charged this part of the speed that crosses the room in a radian of orbit.
-#: More means fewer and larger burns.
+#: Speeds below are in units of n·room, which crosses the room in a radian of the orbit.
+#: Every burn is charged this much besides its fuel. More means fewer and larger burns.
 _BURN_CHARGE = 0.01
-#: However much the errors take, the estimate is given this part of the radius to move in.
-_LEAST_ROOM = 0.1
-#: The part of the speed limit that a burn may use.
-_SPEED_SHARE = 0.8
+#: A radian at the room's edge is worth this much fuel, falling as the fourth power of the distance
+#: and fading over this many radians ahead. More chases noise; less bounces from edge to edge.
+_EDGE_PRICE, _FADE_RAD = 0.5, 1.5
+#: That price is halved where the least burn with its error is this large, and above the second
+#: figure no burn is fine enough to trim with.
+_COARSE_BURN, _COARSEST_BURN = 1 / 6, 1 / 2
 #: A hold that is past its least stay is expected to go on for this part of its age again,
 #: and for this many dwells at the least.
 _PATIENCE, _LEAST_DWELLS = 0.5, 3
@@ -48,8 +47,11 @@ _BURN_TIMES, _POLISH_ROUNDS, _MOST_BURNS = 4, 4, 6
 _CAUTIOUS_SHARE = 0.4
 #: A burn's drift must be clear with its errors taken this many times over.
 _DRIFT_CAUTION = 1.2
-#: A rate, in m/s², that no burn which lasts comes near.
+#: A cost that no burn which lasts comes near.
 _UNFIT = 1e6
+
+#: The costs (k,) of burns (k, 3) at a node.
+_Cost = Callable[[int, Array], Array]
 
 
 class StationKeepingLaw:
@@ -75,10 +77,10 @@ class StationKeepingLaw:
         wait_s = max(_PATIENCE * (now - region.start_s), _LEAST_DWELLS * dwell)
         useful_s = max(self._release_s, now) + wait_s
         failing_s, self._failing_s = min(self._failing_s, now), math.inf
-        yield _Stay(situation, region, useful_s, 1.0, self._minding_drifts).proposal()
+        yield _Keeper(situation, region, useful_s, 1.0, self._minding_drifts).proposal()
         # Most holds are far from losing their passive safety, so it is modelled only once it binds.
         self._minding_drifts = True
-        cautious = _Stay(situation, region, useful_s, _CAUTIOUS_SHARE, True).proposal()
+        cautious = _Keeper(situation, region, useful_s, _CAUTIOUS_SHARE, True).proposal()
         verdict = check(situation, cautious, looks_ahead=True)
         if verdict.holds:
             yield cautious
@@ -86,14 +88,15 @@ class StationKeepingLaw:
         # A radius that is lost is flown back to. Any other constraint outranks the hold, once the
         # next few fixes have not mended it.
         self._failing_s = failing_s
-        broken = [name for name, margin in verdict.margins.items() if margin < 0]
-        lost = broken != [HOLD_MARGIN] and now - failing_s >= min(dwell, situation.lookahead_s / 4)
-        problem = f"the hold cannot be kept ({verdict.cause.partition(' by ')[0]})"
+        others = [n for n, margin in verdict.margins.items() if margin < 0 and n != HOLD_MARGIN]
+        lost = bool(others) and now - failing_s >= min(dwell, situation.lookahead_s / 4)
+        cause = ", ".join(others) or (HOLD_MARGIN if verdict.margins else verdict.cause)
+        problem = f"the hold cannot be kept ({cause})"
         yield replace(cautious, problem=problem, aim="abort" if lost else "hold")
 
 
-class _Stay:
-    """The offset from the hold's point, from the next opportunity on, as burns are added to it.
+class _Keeper:
+    """Chooses the burns of one proposal.
 
     useful_s: a stay beyond this time is worth nothing. share: the part of the room to use.
     drifting: whether to rank burns by their passive safety too.
@@ -107,228 +110,161 @@ class _Stay:
         share: float,
         drifting: bool,
     ) -> None:
-        self._situation, self._region, self._useful_s = situation, region, useful_s
-        scenario, reference, start_s = (
-            situation.scenario,
-            situation.reference,
-            situation.opportunity_s,
-        )
-        self._dwell_s, lookahead_s = scenario.timing.dwell_time_s, situation.lookahead_s
-        self._pause_s = max(self._dwell_s, (HOLD_SPAN - 1) * lookahead_s)
-        self._times = times = _prediction_times(situation)
-        self._frames = frames = reference.frames(times)
-        self._centres = centres = region.centre(reference, times)[0]
-        state = situation.state
-        if start_s > situation.time_s:
-            state = situation.fly(Schedule(), start_s).state(start_s)
-        if region.free:
-            self._offsets = frames.basis @ (frames.inverse[0] @ (state - centres[0]))
-        else:
-            # Gravity's nonlinear part is taken at the point, where the chaser will be kept.
-            pull = reference.nonlinear_acceleration(frames, centres[:, :3])
-            creep = apply(frames.inverse[:, :, 3:], pull)
-            creep = np.cumsum((creep[1:] + creep[:-1]) * np.diff(times)[:, None] / 2, axis=0)
-            constants = frames.inverse[0] @ state + np.vstack([np.zeros(6), creep])
-            self._offsets = apply(frames.basis, constants) - centres
-
-        span_s = start_s + self._pause_s + lookahead_s - situation.estimate.time_s
-        hover, most_mps = region.hover_mps2(frames[0]), scenario.thruster.max_impulse_mps
-        self._braking_mps = SPARING * max(most_mps - hover * self._dwell_s, most_mps / 10)
-        kick_mps = holding_error_mps(scenario, hover, span_s)
-        growth, worst_m = situation.error_growth, worst_position_error_m(scenario.errors, state[:3])
-        growth = replace(growth, position_m=max(growth.position_m, float(worst_m)))
-        reserve_m = float(growth.after(span_s, kick_mps))
-        self._clearance: Clearance | None = Clearance(
-            scenario, situation.forecast, times, centres[:, :3], region.radius_m, start_s + span_s
-        )
-        clear_m = self._clearance.of(centres[:, :3])
-        if clear_m.min() >= region.radius_m:
-            self._clearance = None
-        room_m = min(region.radius_m, max(float(clear_m[0]), _LEAST_ROOM * region.radius_m))
-        self._room_m = share * max(room_m - reserve_m, _LEAST_ROOM * room_m)
-        self._inset_m = room_m - self._room_m
-        self._charge_mps = scenario.errors.impulse_mps
-        self._charge_mps += _BURN_CHARGE * self._room_m * float(frames.rate[0])
-        # A chaser that has strayed into the reserve is given two pauses to come back out of it.
-        strayed_m = max(self._inset_m - float(self._margins(self._offsets)[0]), 0.0)
-        back = np.clip(1 - (times - start_s) / (2 * self._pause_s), 0.0, 1.0)
-        self._floor_m = self._inset_m - (strayed_m + 1e-9 * room_m) * back
-        self._burns, self._proved_s = Schedule(), start_s + self._pause_s + lookahead_s
+        self._situation, self._useful_s, scenario = situation, useful_s, situation.scenario
+        self._stay = stay = Stay(situation, region, share)
         self._drifts, self._caution = None, _DRIFT_CAUTION / math.sqrt(share)
         if drifting and situation.forecast.passive_safety_s.any():
-            self._drifts = Drifts(situation, self._proved_s)
+            self._drifts = Drifts(situation, stay.proved_s)
+        self._motion_per_s = motion = 2 * math.pi / scenario.orbit.period_s
+        self._unit_mps = motion * stay.room_m
+        self._charge_mps = scenario.errors.impulse_mps + _BURN_CHARGE * self._unit_mps
+        self._grain_mps = scenario.thruster.min_impulse_mps + scenario.errors.impulse_mps
+        self._trimming = stay.hover_mps2 < motion * self._unit_mps
+        self._trimming &= self._grain_mps < _COARSEST_BURN * self._unit_mps
 
     def proposal(self) -> Proposal:
         """Coast or burn now, with as many later burns as the look-ahead needs."""
-        situation, times = self._situation, self._times
-        start_s, lookahead_s = times[0], situation.lookahead_s
-        latest_s = start_s + max(_REVIEW_ORBITS * situation.scenario.orbit.period_s, self._pause_s)
-        if self._drifts:
-            latest_s = start_s + self._pause_s
-        if self._drift_shortfalls_m(0, self._offsets[:1], np.zeros(1))[0]:
-            self._fire(*self._best_at(0)[1:])
+        situation, stay = self._situation, self._stay
+        start_s, coast = stay.times_s[0], np.zeros((1, 3))
+        longest_s = 0.0 if self._drifts else _REVIEW_ORBITS * situation.scenario.orbit.period_s
+        latest_s = start_s + max(longest_s, stay.pause_s)
+        if self._drift_shortfalls_m(0, stay.offsets[:1], coast)[0]:
+            self._burn(
+                self._trim_costs if self._trimming else partial(self._stay_costs, start_s, 0), [0]
+            )
+        elif self._trimming:
+            self._trim()
         else:
-            self._add_burn(self._useful_s, _BURN_TIMES)
-        while len(self._burns) < _MOST_BURNS:
-            review_s = min([latest_s, *self._burns.between(start_s + self._dwell_s).times_s[:1]])
-            if not self._add_burn(min(review_s, self._provable_s()) + lookahead_s, 1):
+            # A prediction is not worth a burn beyond the time in which one burn's error undoes it.
+            trusted_s = start_s + stay.room_m / max(self._grain_mps, 1e-12)
+            self._prolong(min(self._useful_s, max(trusted_s, stay.proved_s)), _BURN_TIMES)
+
+        def review_s() -> float:
+            later_s = stay.burns.between(start_s + stay.dwell_s).times_s[:1]
+            return situation.on_grid(min([latest_s, stay.provable_s(), *later_s]), up=False)
+
+        for _ in range(_MOST_BURNS - len(stay.burns)):
+            if not self._prolong(review_s() + situation.lookahead_s, 1):
                 break
-        later_s = self._burns.between(start_s + self._dwell_s).times_s[:1]
-        review_s = situation.on_grid(min([latest_s, self._provable_s(), *later_s]), up=False)
-        burns = self._burns.between(start_s, review_s + lookahead_s)
-        return Proposal(burns, review_s, "keeping station", plan=burns, aim="hold")
+        burns = stay.burns.between(start_s, review_s() + situation.lookahead_s)
+        return Proposal(burns, review_s(), "keeping station", plan=burns, aim="hold")
 
-    def _provable_s(self) -> float:
-        """The latest review from which the look-ahead's errors still fit in the radius."""
-        situation, burns = self._situation, self._burns
-        errors, growth = situation.scenario.errors, situation.error_growth
-        times = self._times[self._times < self._times[0] + situation.scenario.orbit.period_s / 2]
-        burns = situation.pending + burns
-        kicks_mps = errors.impulse_mps + errors.impulse_fraction * norm(burns.impulses_mps)
-        grown_m = growth.after(times - situation.estimate.time_s)
-        grown_m += growth.lever_s(np.maximum(times[:, None] - burns.times_s, 0.0)) @ kicks_mps
-        spare_m = np.maximum(self._margins(self._offsets)[: len(times)], self._inset_m)
-        fits = np.logical_and.accumulate(grown_m <= spare_m)
-        return max(times[fits].max(initial=0.0) - situation.lookahead_s, times[0] + self._pause_s)
+    def _trim(self) -> None:
+        """Burn now if that costs less than the coast, as it does if the coast is about to leave."""
+        stay = self._stay
+        spare_m = stay.spare_m(stay.offsets[None])
+        leaving = stay.exits(spare_m, 0)[0][0] < stay.times_s[0] + stay.pause_s
+        coast_mps = math.inf if leaving else float(self._edge_costs(spare_m)[0])
+        if coast_mps > self._charge_mps + self._situation.scenario.thruster.min_impulse_mps:
+            self._burn(self._trim_costs, [0], below=coast_mps)
 
-    def _margins(self, offsets: Array) -> Array:
-        """How far paths (..., n, 6) could stop inside the radius, and clear of everything else."""
-        positions, velocities = offsets[..., :3], offsets[..., 3:]
-        if np.abs(velocities).max() > self._braking_mps / 2:
-            # What one burn cannot stop runs on while the next ones slow it.
-            speeds = norm(velocities)
-            left_mps = np.maximum(speeds - self._braking_mps, 0.0)
-            run_s = self._dwell_s * left_mps / (2 * self._braking_mps)
-            stops = positions + run_s[..., None] * velocities
-            return np.minimum(self._inside_m(positions), self._inside_m(stops))
-        return self._inside_m(positions)
-
-    def _inside_m(self, offsets_m: Array) -> Array:
-        margins = self._region.radius_m - norm(offsets_m)
-        if self._clearance:
-            margins = np.minimum(margins, self._clearance.of(self._centres[:, :3] + offsets_m))
-        return margins
-
-    def _exits(self, offsets: Array, first: int) -> tuple[Array, Array]:
-        """When paths (k, n, 6) first leave the room after the node `first`, and the node before."""
-        spare = (self._margins(offsets) - self._floor_m)[:, first:]
-        spare[:, 0] = np.maximum(spare[:, 0], 1e-12)
-        last = np.logical_and.accumulate(spare > 0, axis=1).sum(axis=1) - 1
-        rows, times = np.arange(len(spare)), self._times[first:]
-        after = np.minimum(last + 1, len(times) - 1)
-        share = spare[rows, last] / np.maximum(spare[rows, last] - spare[rows, after], 1e-12)
-        return times[last] + share * (times[after] - times[last]), first + last
-
-    def _add_burn(self, needed_s: float, choices: int) -> bool:
+    def _prolong(self, needed_s: float, choices: int) -> bool:
         """Add the best burn at one of a few times, if the stay would end before `needed_s`."""
-        times, rested_s = self._times, max([-np.inf, *self._burns.times_s + self._dwell_s])
-        first = int(np.searchsorted(times, rested_s - 1e-6))
-        exits_s, (last,) = self._exits(self._offsets[None], max(first - 1, 0))
-        if exits_s[0] >= min(needed_s, times[-1]) or first > len(times) - 3:
+        stay, times = self._stay, self._stay.times_s
+        first = stay.node_at(max([times[0], *stay.burns.times_s + stay.dwell_s]))
+        (exit_s,), (last,) = stay.exits(stay.spare_m(stay.offsets[None]), max(first - 1, 0))
+        cost = partial(self._stay_costs, exit_s, last)
+        # Two nodes must follow a burn, for it to be judged by.
+        last, room = min(last, len(times) - 3), first < len(times) - 2
+        if exit_s >= min(needed_s, times[-1]) or not room:
             return False
         # A burn put off for less than a pause would only be asked about again.
-        later = max(first, int(np.searchsorted(times, times[0] + self._pause_s - 1e-6)))
-        nodes = np.arange(later, min(last, len(times) - 3) + 1)
-        if len(nodes) > choices:
-            nodes = nodes[
-                np.searchsorted(
-                    times[nodes], np.linspace(times[nodes[-1]], times[later], choices, False)
-                )
-            ]
-        if choices > 1 or not len(nodes):
-            nodes = np.append(first, nodes)
-        _, node, impulse = min((self._best_at(int(node)) for node in nodes), key=lambda b: b[0])
-        return self._fire(node, impulse)
+        later = max(first, stay.node_at(times[0] + stay.pause_s))
+        spread_s = np.linspace(times[last], times[later], choices, endpoint=False)
+        nodes = {stay.node_at(time_s) for time_s in spread_s} if later <= last else set()
+        if choices > 1 or not nodes:
+            nodes.add(first)
+        return self._burn(cost, sorted(nodes))
 
-    def _fire(self, node: int, impulse: Array) -> bool:
-        """Add a burn, if it is not zero. One that is due now is polished first."""
+    def _burn(self, cost: _Cost, nodes: list[int], below: float = math.inf) -> bool:
+        """Add the cheapest burn at any of the nodes, if it costs less than `below`."""
+        found = []
+        for node in nodes:
+            trials = self._trials(node)
+            costs = cost(node, trials)
+            found.append((float(costs.min()), node, trials[np.argmin(costs)]))
+        least, node, impulse = min(found, key=lambda entry: entry[0])
         if node == 0:
+            allowed = partial(flyable, thruster=self._situation.scenario.thruster)
             step_mps = float(norm(impulse)) / 3
-            cost = partial(self._rates, node)
-            impulse, _ = polished(cost, self._flyable, impulse, step_mps, _POLISH_ROUNDS)
-        if not impulse.any():
-            return False
-        self._offsets = self._offsets + self._response(node) @ impulse
-        self._burns += Schedule.single(self._times[node], impulse)
-        return True
+            impulse, least = polished(partial(cost, 0), allowed, impulse, step_mps, _POLISH_ROUNDS)
+        if worthwhile := bool(impulse.any()) and least < below:
+            self._stay.add(node, impulse)
+        return worthwhile
 
-    def _drift_shortfalls_m(self, node: int, offsets: Array, sizes_mps: Array) -> Array:
-        """By how much the drifts from offsets (k, 6), after burns of these sizes, seem unsafe."""
-        time_s, errors = self._times[node], self._situation.scenario.errors
-        if self._drifts is None or time_s >= self._proved_s:
-            return np.zeros(len(offsets))
-        kicks_mps = errors.impulse_mps * (sizes_mps > 0) + errors.impulse_fraction * sizes_mps
-        # A burn is asked for more than a coast, or the next push would call for another at once.
-        caution = self._caution if sizes_mps.any() else 1.0
-        states = self._centres[node] + offsets
-        margins_m = self._drifts.margins(time_s, states, kicks_mps, self._proved_s, caution)
-        return np.maximum(-margins_m, 0.0)
-
-    def _flyable(self, impulses_mps: Array) -> Array:
-        return flyable(impulses_mps, self._situation.scenario.thruster)
-
-    def _response(self, node: int) -> Array:
-        """The change of every node's state (n, 6, 3) by a burn at one of them."""
-        response = self._frames.basis @ self._frames.inverse[node, :, 3:]
-        response[:node] = 0.0
-        return response
-
-    def _best_at(self, node: int) -> tuple[float, int, Array]:
-        """The best of the burns that keep nearest the point over each span, and of the smallest."""
-        levers, offsets = self._response(node)[node + 1 :, :3], self._offsets[node + 1 :, :3]
-        weighted = levers.swapaxes(1, 2) * np.diff(self._times[node:])[:, None, None]
+    def _trials(self, node: int) -> Array:
+        """The burns that keep nearest the point over each span, by least squares, and the least."""
+        stay, thruster = self._stay, self._situation.scenario.thruster
+        levers, offsets = stay.response(node)[node + 1 :, :3], stay.offsets[node + 1 :, :3]
+        weighted = levers.swapaxes(1, 2) * np.diff(stay.times_s[node:])[:, None, None]
         normal = np.cumsum(weighted @ levers, axis=0)[::2]
         moment = np.cumsum(apply(weighted, offsets), axis=0)[::2]
         nearest = -np.linalg.solve(normal, moment[..., None])[..., 0]
-        least_mps = max(self._situation.scenario.thruster.min_impulse_mps, 2 * self._charge_mps)
+        least_mps = max(thruster.min_impulse_mps, 2 * self._charge_mps)
         # Motion out of the plane only swings, so it may not be worth stopping.
         trials = [nearest, nearest * (1, 1, 0), nearest / 2, least_mps * DIRECTIONS]
-        impulses = self._flyable(np.vstack(trials))
-        rates = self._rates(node, impulses)
-        best = int(np.argmin(rates))
-        return float(rates[best]), node, impulses[best]
+        return flyable(np.vstack(trials), thruster)
 
-    def _rates(self, node: int, impulses_mps: Array) -> Array:
-        """For burns (k, 3) at a node, the fuel for each second of stay; lower is better."""
-        times, count = self._times, len(impulses_mps)
-        states = self._offsets + (impulses_mps @ self._response(node).reshape(-1, 3).T).reshape(
-            count, -1, 6
+    def _edge_costs(self, spare_m: Array) -> Array:
+        """What the time that paths (k, n) spend near the room's edge is worth, in fuel."""
+        stay = self._stay
+        angles = self._motion_per_s * (stay.times_s - stay.times_s[0])
+        weights = (
+            np.gradient(angles) * np.exp(-angles / _FADE_RAD) * (stay.times_s <= self._useful_s)
         )
-        exits_s, last = self._exits(states, node)
-        rested = min(
-            int(np.searchsorted(times, times[node] + self._dwell_s - 1e-6)), len(times) - 1
-        )
-        useful_s = max(self._useful_s, times[rested])
-        last = np.minimum(last, np.searchsorted(times, useful_s))
-        leaving_mps = norm(states[np.arange(count), last, 3:])
-        fuel = self._charge_mps + norm(impulses_mps) + _EXIT_WEIGHT * leaving_mps
-        fuel -= _EXIT_WEIGHT * min(float(norm(self._offsets[0, 3:])), fuel.min())
-        rates = fuel / np.maximum(np.minimum(exits_s, useful_s) - times[0], 1e-9)
-        # A burn must last until the next is possible. Of those that do not, the nearest is best.
-        after = states[:, rested]
-        astray_m = norm(after[:, :3] + after[:, 3:] * self._dwell_s / 2)
-        moved = states[:, node] + self._centres[node]
-        limit_mps = _SPEED_SHARE * allowed_speed_mps(self._situation.scenario, moved[0, :3])
-        speeding = dot(moved[:, 3:], moved[:, 3:]) > limit_mps**2
-        astray_m *= exits_s < times[rested]
-        astray_m += self._drift_shortfalls_m(node, states[:, node], norm(impulses_mps))
-        rates = np.where(astray_m > 0, _UNFIT * (1 + astray_m), rates)
-        return np.where(
-            impulses_mps.any(axis=1) & ~speeding, rates, _UNFIT**2 * (1 + norm(moved[:, 3:]))
-        )
+        price = _EDGE_PRICE / (1 + (self._grain_mps / self._unit_mps / _COARSE_BURN) ** 2)
+        squared = np.square(np.maximum(1 - spare_m / stay.room_m, 0.0))
+        return price * self._unit_mps * (np.square(squared) @ weights)
 
+    def _trim_costs(self, node: int, impulses_mps: Array) -> Array:
+        """Each burn's fuel, with the worth of the time near the edge that follows it."""
+        offsets = self._stay.after(node, impulses_mps)
+        spare_m = self._stay.spare_m(offsets)
+        costs = self._charge_mps + norm(impulses_mps) + self._edge_costs(spare_m)
+        return self._if_fit(costs, node, impulses_mps, offsets, self._stay.exits(spare_m, node)[0])
 
-def _prediction_times(situation: Situation) -> Array:
-    """Sample times from the next opportunity on: half a dwell apart at first, and then wider."""
-    scenario, start_s = situation.scenario, situation.opportunity_s
-    period, dwell = scenario.timing.sample_period_s, scenario.timing.dwell_time_s
-    span_s = max(_HORIZON_ORBITS * scenario.orbit.period_s, 3 * situation.lookahead_s)
-    coarse = situation.reference.grid(start_s, start_s + span_s, _STEP_RAD) - start_s
-    widest_s = coarse[1] / (_STEP_GROWTH - 1)
-    count = math.ceil(math.log(max(widest_s / dwell, 1.0)) / math.log(_STEP_GROWTH))
-    # Whole dwells, so that a burn at one node leaves the next free for another.
-    fine = dwell * np.append([0.5], np.round(_STEP_GROWTH ** np.arange(count)))
-    ticks = (
-        np.concatenate([[0.0, dwell], fine[fine < span_s], coarse[coarse > fine.max()]]) / period
-    )
-    return start_s + period * np.unique(np.round(ticks))
+    def _stay_costs(self, exit_s: float, last: int, node: int, impulses_mps: Array) -> Array:
+        """Each burn's fuel for each second that it adds to a stay that ends after node `last`."""
+        stay = self._stay
+        offsets = stay.after(node, impulses_mps)
+        exits_s, lasts = stay.exits(stay.spare_m(offsets), node)
+        # A burn that is only there to be fallen back on has to outlast the proof.
+        useful_s = self._useful_s if exit_s < self._useful_s else stay.times_s[-1]
+        useful_s = max(useful_s, exit_s + stay.pause_s)
+        leaving = offsets[np.arange(len(lasts)), np.minimum(lasts, stay.node_at(useful_s)), 3:]
+        gained_mps = norm(leaving) - norm(stay.offsets[last, 3:])
+        fuel_mps = self._charge_mps + np.maximum(norm(impulses_mps) + _EXIT_WEIGHT * gained_mps, 0)
+        added_s = np.minimum(exits_s, useful_s) - exit_s
+        costs = np.where(added_s > 0, fuel_mps / np.maximum(added_s, 1e-9), _UNFIT / 2 - added_s)
+        return self._if_fit(costs, node, impulses_mps, offsets, exits_s)
+
+    def _if_fit(
+        self, costs: Array, node: int, impulses_mps: Array, offsets: Array, exits_s: Array
+    ) -> Array:
+        """The costs of burns that are safe until the next one. Others rank by their miss."""
+        stay = self._stay
+        rested = stay.node_at(stay.times_s[node] + stay.dwell_s)
+        ending_m = stay.stops_m(offsets[:, rested]) + offsets[:, rested, 3:] * stay.dwell_s / 2
+        misses_m = norm(ending_m) * (exits_s < stay.times_s[rested])
+        misses_m += self._drift_shortfalls_m(node, offsets[:, node], impulses_mps)
+        states = stay.centres[node] + offsets[:, node]
+        limit_mps = SPEED_SHARE * allowed_speed_mps(self._situation.scenario, states[0, :3])
+        # On a point that itself moves near the limit, a burn may match it but not outrun it.
+        limit_mps = np.maximum(limit_mps, norm(stay.centres[node, 3:]) + self._unit_mps)
+        misses_m += np.maximum(norm(states[:, 3:]) - limit_mps, 0.0) * stay.pause_s * 2
+        costs = np.where(misses_m > 0, _UNFIT * (1 + misses_m), np.minimum(costs, _UNFIT))
+        return np.where(impulses_mps.any(axis=1), costs, np.inf)
+
+    def _drift_shortfalls_m(self, node: int, offsets: Array, impulses_mps: Array) -> Array:
+        """By how much the drifts from offsets (k, 6), just after these burns, seem unsafe."""
+        stay, errors = self._stay, self._situation.scenario.errors
+        if self._drifts is None or stay.times_s[node] >= stay.proved_s:
+            return np.zeros(len(offsets))
+        sizes_mps = norm(impulses_mps)
+        kicks_mps = errors.impulse_mps * (sizes_mps > 0) + errors.impulse_fraction * sizes_mps
+        # A burn is asked for more than a coast, or the next push would call for another at once.
+        caution, states = self._caution if sizes_mps.any() else 1.0, stay.centres[node] + offsets
+        margins_m = self._drifts.margins(
+            stay.times_s[node], states, kicks_mps, stay.proved_s, caution
+        )
+        return np.maximum(-margins_m, 0.0)

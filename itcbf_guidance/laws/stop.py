@@ -23,7 +23,7 @@ from .station_keeping import StationKeepingLaw
 
 #: A hold's radius, in least radii: what it gets where there is room, and what it must have.
 #: A larger one takes fewer burns, and a smaller one lets the chaser stop nearer to things.
-_AMPLE_RADII, _FEWEST_RADII = 4.0, 1.5
+_AMPLE_RADII, _FEWEST_RADII = 3.0, 1.2
 #: Far from the goal, the radius is at least this part of the range.
 _RANGE_SHARE = 0.002
 #: Hovering may take this part of the thrust, and leaves the rest for the errors.

@@ -123,8 +123,9 @@ def least_hold_radius_m(
     """The least radius in which a hold at `position_m` can be proved, with these error bounds.
 
     The shortest proof spans two dwells: a burn's own, and one of look-ahead. To the errors' growth
-    over them it adds the hop between two burns, and the swing that the least impulse causes. It is
-    taken at periapsis, and is infinite if the thruster is too weak to stay on the point at all.
+    over them it adds a fix's error, by which the estimate may jump, the hop between two burns, and
+    the swing that the least impulse causes. It is taken at periapsis, and is infinite if the
+    thruster is too weak to stay on the point at all.
     """
     scenario = replace(scenario, errors=errors, orbit=replace(scenario.orbit, true_anomaly_deg=0.0))
     frames = Reference(scenario.orbit.field, 0.0, scenario.orbit.target_state(), 0.0).at(0.0)
@@ -145,6 +146,6 @@ def least_radii_m(
     growth = ErrorGrowth.of(scenario, frames, Estimate(0.0, np.zeros(6)))
     grown_m = growth.after(2 * dwell, velocity + holding_error_mps(scenario, hover, dwell))
     grown_m += position * math.cosh(2 * dwell * growth.rate_per_s)
-    least_m = grown_m + hover * dwell**2 / 16 + thruster.min_impulse_mps * dwell / 4
+    least_m = grown_m + position / 2 + hover * dwell**2 / 16 + thruster.min_impulse_mps * dwell / 4
     able = (hover + errors.acceleration_mps2) * dwell <= thruster.max_impulse_mps
     return np.where(able, least_m, np.inf)
