@@ -48,10 +48,14 @@ def gain(blocks: Array) -> Array:
     It is the mean of the Gram matrix's eigenvalues plus √2 of their standard deviation, which is
     exact both for a rotation and for a matrix of rank one.
     """
-    gram = np.einsum("ac...,bc...->ab...", blocks, blocks)
+    return longest_axis(np.einsum("ac...,bc...->ab...", blocks, blocks))
+
+
+def longest_axis(gram: Array) -> Array:
+    """`gain` from the Gram matrices (3, 3, ...): the longest semi-axis of their ellipsoids."""
     mean = (gram[0, 0] + gram[1, 1] + gram[2, 2]) / 3
     variance = np.einsum("ab...,ab...->...", gram, gram) / 3 - mean * mean
-    return np.sqrt(mean + np.sqrt(2 * np.maximum(variance, 0.0)))
+    return np.sqrt(np.maximum(mean + np.sqrt(2 * np.maximum(variance, 0.0)), 0.0))
 
 
 def perpendiculars(directions: Array) -> tuple[Array, Array]:

@@ -46,6 +46,32 @@ class Gravity:
             shape = shape + (1.5 * self.j2 * self.radius_m**2 / squared)[..., None] * oblate
         return scale * shape
 
+    def acceleration_at(self, x: float, y: float, z: float) -> tuple[float, float, float]:
+        """`acceleration` at one point, in plain floats, which is ten times as quick."""
+        squared = x * x + y * y + z * z
+        central, oblate = -self.mu_m3ps2 / squared**1.5, 1.5 * self.j2 * self.radius_m**2 / squared
+        level = central * (1 + oblate * (1 - 5 * z * z / squared))
+        return level * x, level * y, (level + 2 * central * oblate) * z
+
+    def gradient_at(self, x: float, y: float, z: float) -> Array:
+        """`gradient` at one point, likewise."""
+        squared = x * x + y * y + z * z
+        scale, sine_squared = self.mu_m3ps2 / squared**1.5, z * z / squared
+        oblate = scale * 1.5 * self.j2 * self.radius_m**2 / squared
+        outer = (3 * scale + oblate * (5 - 35 * sine_squared)) / squared
+        level, polar = oblate * (5 * sine_squared - 1) - scale, 10 * oblate * z / squared
+        xy, lift = outer * x * y, outer * z + polar
+        zz = (lift + polar) * z + level - 2 * oblate
+        rows = outer * x * x + level, xy, lift * x, xy, outer * y * y + level, lift * y
+        return np.array((*rows, lift * x, lift * y, zz)).reshape(3, 3)
+
+    def energy(self, state: Array) -> float:
+        """The specific orbital energy of one inertial state, which free fall conserves."""
+        x, y, z, u, v, w = state.tolist()
+        squared = x * x + y * y + z * z
+        oblate = self.j2 * self.radius_m**2 / squared * (1.5 * z * z / squared - 0.5)
+        return (u * u + v * v + w * w) / 2 - self.mu_m3ps2 / squared**0.5 * (1 - oblate)
+
     def oblateness(self, radius_m: Radius) -> Radius:
         """J2·(R/r)², the size of the J2 term beside the central one."""
         return abs(self.j2) * (self.radius_m / radius_m) ** 2

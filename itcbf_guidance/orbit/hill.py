@@ -22,7 +22,11 @@ def hill_frame(target: Array) -> tuple[Array, Array]:
 
 def hill_matrix(target: Array) -> Array:
     """The (..., 6, 6) matrix that takes an offset to a Hill state."""
-    axes, rate = hill_frame(target)
+    return frame_matrix(*hill_frame(target))
+
+
+def frame_matrix(axes: Array, rate: Array) -> Array:
+    """The same, from what `hill_frame` gives."""
     matrix = np.zeros((*axes.shape[:-2], 6, 6))
     matrix[..., :3, :3] = matrix[..., 3:, 3:] = axes
     matrix[..., 3, :3] = rate[..., None] * axes[..., 1, :]

@@ -9,9 +9,13 @@ from scipy.interpolate import BSpline, make_interp_spline
 
 from .arrays import Array, apply, dot, norm
 from .gravity import Gravity
-from .hill import hill_frame, hill_matrix, offset_matrix
+from .hill import frame_matrix, hill_frame, hill_matrix, offset_matrix
 
 _TABLE_STEP_RAD = 0.025
+#: The table starts this early, since a body behind the target is where the target was before.
+_BEFORE_RAD = 0.1
+#: A table that falls short is made longer than is asked by this part, so that it seldom does.
+_GROWTH = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,14 +79,25 @@ class Frames:
         """The x and y parts of the target's direction of flight."""
         return self.table[..., 100:102]
 
+    @property
+    def to_hill(self) -> Array:
+        """The (..., 6, 6) matrix that takes an inertial offset to a Hill state."""
+        return frame_matrix(self.axes, self.rate)
+
 
 class Reference:
     """The orbit through `target` at `time_s`, tabulated as far ahead as it is asked for."""
 
     def __init__(self, gravity: Gravity, time_s: float, target: Array, span_s: float) -> None:
-        self.gravity, self.start_s, self._target = gravity, time_s, np.array(target, float)
+        self.gravity, self.start_s, target = gravity, time_s, np.array(target, float)
         self._latest: tuple[float, Frames] | None = None
-        self._tabulate(span_s)
+        first = np.concatenate([[time_s], target, offset_matrix(target).ravel(), [0.0]])
+        rate = self._rates(time_s, first[1:])[-1]
+        # The phase has kinks and needs little accuracy, so it is kept out of the step control.
+        unit = np.repeat([1.0, rate], 3)
+        self._scale = np.array([*norm(target[:3]) * unit, *np.outer(unit, 1 / unit).flat, 1e12])
+        self._rows = self._integrate(first, -_BEFORE_RAD / rate)[::-1]
+        self._extend(max(span_s, 0.5 / rate))
 
     def frames(self, times_s: Array) -> Frames:
         """The reference at increasing times from `start_s` on."""
@@ -108,9 +123,25 @@ class Reference:
         times[0], times[-1] = start_s, end_s
         return times
 
+    def angle(self, start_s: float, end_s: float) -> float:
+        """How far the orbit turns over a span, by the measure that `grid` uses."""
+        self._cover(end_s)
+        first, last = np.interp((start_s, end_s), self._times, self._phases)
+        return float(last - first)
+
+    @property
+    def earliest_s(self) -> float:
+        """The first time in the table, a little before `start_s`."""
+        return float(self._times[0])
+
     def nonlinear_acceleration(self, frames: Frames, positions: Array) -> Array:
         """The part of relative gravity that the gradient leaves out, on the Hill axes."""
         axes, centre = frames.axes, frames.target[..., :3]
+        if positions.ndim == 1:
+            there = self.gravity.acceleration_at(*(centre + positions @ axes).tolist())
+            here = self.gravity.acceleration_at(*centre.tolist())
+            pull = there[0] - here[0], there[1] - here[1], there[2] - here[2]
+            return axes @ pull - frames.gradient @ positions
         both = np.empty((2, *positions.shape))
         both[0], both[1] = centre, centre + np.einsum("...ji,...j->...i", axes, positions)
         pull = self.gravity.acceleration(both)
@@ -118,38 +149,37 @@ class Reference:
 
     def _cover(self, time_s: float) -> None:
         if time_s > self._times[-1]:
-            self._tabulate(1.5 * (time_s - self.start_s))
+            self._extend(time_s - self._times[-1] + _GROWTH * (time_s - self.start_s))
 
     def _rates(self, _: float, values: Array) -> Array:
         """The target, its 6 × 6 transition matrix, and a phase that paces every grid."""
-        position, velocity = values[:3], values[3:6]
-        squared = position @ position
-        turning = math.sqrt(
-            max(self.gravity.mu_m3ps2 / squared**0.5, velocity @ velocity) / squared
-        )
-        stretching = self.gravity.gradient(position) @ values[6:24].reshape(3, 6)
-        pull = self.gravity.acceleration(position)
-        return np.concatenate([velocity, pull, values[24:42], stretching.ravel(), [turning]])
+        x, y, z, u, v, w = values[:6].tolist()
+        squared, rates = x * x + y * y + z * z, np.empty(43)
+        rates[:6] = u, v, w, *self.gravity.acceleration_at(x, y, z)
+        rates[6:24] = values[24:42]
+        rates[24:42] = self.gravity.gradient_at(x, y, z).dot(values[6:24].reshape(3, 6)).ravel()
+        speed_squared = max(self.gravity.mu_m3ps2 / squared**0.5, u * u + v * v + w * w)
+        rates[42] = math.sqrt(speed_squared / squared)
+        return rates
 
-    def _tabulate(self, span_s: float) -> None:
-        start = np.concatenate([self._target, offset_matrix(self._target).ravel(), [0.0]])
-        radius, pace = float(norm(self._target[:3])), self._rates(0.0, start)[-1]
-        # The phase has kinks and needs little accuracy, so it is kept out of the step control.
-        unit = np.repeat([1.0, pace], 3)
-        scale = np.concatenate([radius * unit, np.outer(unit, 1 / unit).ravel(), [1e12]])
-        span = (self.start_s, self.start_s + max(span_s, 0.5 / pace))
+    def _extend(self, span_s: float) -> None:
+        self._rows = np.vstack([self._rows[:-1], self._integrate(self._rows[-1], span_s)])
+        self._times, self._phases = self._rows[:, 0].copy(), self._rows[:, -1].copy()
+        self._latest, columns = None, self._columns(self._rows[:, 1:])
+        self._spline: BSpline = make_interp_spline(self._times, columns, k=5)
+
+    def _integrate(self, first: Array, span_s: float) -> Array:
+        """Rows of a time and the values of `_rates`, evenly in phase from the row `first` on."""
+        span, tolerance = (first[0], first[0] + span_s), 1e-13 * self._scale
         orbit = solve_ivp(
-            self._rates, span, start, "DOP853", dense_output=True, rtol=1e-13, atol=1e-13 * scale
+            self._rates, span, first[1:], "DOP853", dense_output=True, rtol=1e-13, atol=tolerance
         )
         if not orbit.success:
             raise ArithmeticError(f"the target's orbit cannot be integrated: {orbit.message}")
-        total = orbit.y[-1, -1]
-        phases = np.linspace(0.0, total, max(8, math.ceil(total / _TABLE_STEP_RAD)))
-        self._times = np.interp(phases, orbit.y[-1], orbit.t)
-        values = orbit.sol(self._times).T
-        self._phases = values[:, -1]
-        self._latest = None
-        self._spline: BSpline = make_interp_spline(self._times, self._columns(values), k=5)
+        turned = np.abs(orbit.y[-1] - first[-1])
+        phases = np.linspace(0.0, turned[-1], 1 + math.ceil(turned[-1] / _TABLE_STEP_RAD))
+        times = np.interp(phases, turned, orbit.t)
+        return np.column_stack([times, orbit.sol(times).T])
 
     def _columns(self, values: Array) -> Array:
         target, count = values[:, :6], len(values)

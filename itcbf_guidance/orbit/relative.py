@@ -5,6 +5,7 @@ dc/dt = M(t)⁻¹·(0, g). That integral equation is solved by Picard iteration 
 for all times at once.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from .reference import Frames, Reference
 
 _STEP_RAD = 0.06
 _MAX_ITERATIONS = 40
+TOO_FAR = "the chaser would leave the target too far to be predicted"
 
 
 class Nodes(NamedTuple):
@@ -58,7 +60,21 @@ class Trajectory:
         steps = apply(frames.inverse[np.searchsorted(times, burn_times_s), :, 3:], impulses_mps)
         self._constants = np.cumsum(np.vstack([frames.inverse[0] @ state, steps]), axis=0)
         self._knots = knots
-        self._settle(frames, self._constants[np.searchsorted(burn_times_s, times)])
+        rows, axes = frames.basis[:, :3], frames.axes
+        centre, gradient, gravity = frames.target[:, :3], frames.gradient, reference.gravity
+        own = apply(axes, gravity.acceleration(centre))
+
+        def remainder(positions: Array) -> Array:
+            there = centre + np.einsum("nji,nj->ni", axes, positions)
+            return apply(axes, gravity.acceleration(there)) - own - apply(gradient, positions)
+
+        linear = apply(rows, self._constants[np.searchsorted(burn_times_s, times)])
+        _, pull, creep, rate = settle(
+            knots, rows, frames.inverse[:, :, 3:], linear, remainder, frames.radius_m[0]
+        )
+        self._creep, self._creep_rate = creep[::2], rate[::2]
+        #: The largest nonlinear acceleration met; the error of the method is a small part of it.
+        self.nonlinear_mps2 = float(norm(pull).max())
 
     def states(self, times_s: Array, frames: Frames, burns_done: Array) -> Array:
         """Hill states at `times_s`, each after its count of burns."""
@@ -81,27 +97,37 @@ class Trajectory:
         done = self.burn_times_s.searchsorted(time_s - 1e-9)
         return self.reference.at(time_s).basis @ (self._constants[done] + creep)
 
-    def _settle(self, frames: Frames, constants: Array) -> None:
-        rows, columns = frames.basis[:, :3], frames.inverse[:, :, 3:]
-        steps = np.diff(self._knots)[:, None]
-        linear = positions = apply(rows, constants)
-        tolerance = 1e-7 + 1e-9 * np.abs(linear).max()
-        creep, change = np.zeros_like(constants), np.inf
-        for _ in range(_MAX_ITERATIONS):
-            pull = self.reference.nonlinear_acceleration(frames, positions)
-            rate = apply(columns, pull)
-            first, middle, last = rate[:-2:2], rate[1::2], rate[2::2]
-            np.cumsum(steps / 6 * (first + 4 * middle + last), axis=0, out=creep[2::2])
-            creep[1::2] = creep[:-2:2] + steps / 24 * (5 * first + 8 * middle - last)
-            previous, positions = positions, linear + apply(rows, creep)
-            change = np.abs(positions - previous).max()
-            if not tolerance < change < frames.radius_m[0]:
-                break
-        if not change <= tolerance:
-            raise ArithmeticError("the chaser would leave the target too far to be predicted")
-        self._creep, self._creep_rate = creep[::2], rate[::2]
-        #: The largest nonlinear acceleration met; the error of the method is a small part of it.
-        self.nonlinear_mps2 = float(norm(pull).max())
+
+def settle(
+    knots: Array,
+    rows: Array,
+    columns: Array,
+    linear: Array,
+    remainder: Callable[[Array], Array],
+    limit_m: float,
+) -> tuple[Array, Array, Array, Array]:
+    """Solve p = linear + rows·creep, with d(creep)/dt = columns·remainder(p).
+
+    All but `knots` are given at the knots and midway between them, and so are the results: p, the
+    remainder, the creep and its rate. Raises ArithmeticError if a step moves p by `limit_m`.
+    """
+    steps, positions = np.diff(knots)[:, None], linear
+    sixth, part = steps / 6, steps / 24
+    tolerance = 1e-7 + 1e-9 * np.abs(linear).max()
+    creep = np.zeros((len(linear), 6))
+    for _ in range(_MAX_ITERATIONS):
+        pull = remainder(positions)
+        rate = apply(columns, pull)
+        first, middle, last = rate[:-2:2], rate[1::2], rate[2::2]
+        np.cumsum(sixth * (first + 4 * middle + last), axis=0, out=creep[2::2])
+        creep[1::2] = creep[:-2:2] + part * (5 * first + 8 * middle - last)
+        previous, positions = positions, linear + apply(rows, creep)
+        change = np.abs(positions - previous).max()
+        if change <= tolerance:
+            return positions, pull, creep, rate
+        if not change < limit_m:
+            break
+    raise ArithmeticError(TOO_FAR)
 
 
 def bent_constants(reference: Reference, nodes: Nodes) -> Array:
@@ -114,7 +140,13 @@ def bent_constants(reference: Reference, nodes: Nodes) -> Array:
     excess = axes @ reference.gravity.gradient(inertial) @ axes.swapaxes(1, 2) - frames.gradient
     kicks = frames.inverse[:, :, 3:] @ excess @ frames.basis[:, :3]
     half, eye = np.diff(nodes.times_s)[:, None, None] / 2, np.eye(6)
-    products = np.concatenate([eye[None], (eye + half * kicks[1:]) @ (eye + half * kicks[:-1])])
-    for doubling in range(len(products).bit_length()):
-        products[2**doubling :] = products[2**doubling :] @ products[: -(2**doubling)]
-    return products
+    steps = (eye + half * kicks[1:]) @ (eye + half * kicks[:-1])
+    return running_products(np.concatenate([eye[None], steps]))
+
+
+def running_products(matrices: Array) -> Array:
+    """Each matrix times all those before it, in place, by pairs of pairs."""
+    if len(matrices) > 1:
+        matrices[1::2] = running_products(matrices[1::2] @ matrices[:-1:2])
+        matrices[2::2] = matrices[2::2] @ matrices[1:-1:2]
+    return matrices

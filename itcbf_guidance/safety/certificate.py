@@ -3,23 +3,31 @@
 It is the paper's ψ*_h ≤ 0 with h = κ, on pieces that are cut shorter wherever that would help.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import lru_cache, partial
 
 import numpy as np
 
 from ..orbit.arrays import Array
-from ..orbit.relative import Trajectory
+from ..orbit.drift import Drift
 from .barriers import barriers_for
 from .barriers.base import Barrier, Bounds
 from .envelope import Envelope
+from .long_drift import DriftErrors
 from .situation import Situation
-from .spread import PIECE_RAD
+from .spread import PIECE_RAD, Spread
+from .target_push import pushed_between
 from .tube import Tube, split
 from .values import Schedule
 
 _MAX_SUBDIVISIONS = 7
 _MAX_NODES_ADDED = 3000
+#: A drift over more of the orbit than this is bounded as a long one, which is then the quicker.
+_LONG_DRIFT_RAD = 2 * np.pi
+#: A long drift's pieces are cut once, although they pass, where that may add this part of a margin.
+_WORTH_TIGHTENING = 0.2
 
 #: A barrier's bounds over one path, after its pieces' starting times and lengths.
 _Found = tuple[Array, Array, Bounds]
@@ -80,19 +88,13 @@ def certify(
     The drift before a burn that is due now is left to `certify_drift`. No schedule can change it,
     and it must not bar the burn that mends it.
     """
-    barriers, now = barriers_for(situation, contact), situation.time_s
-    flown = [barrier for barrier in barriers if not barrier.drift_horizon_s]
+    burns = np.column_stack([schedule.times_s, schedule.impulses_mps]).tobytes()
     try:
-        trajectory = situation.fly(schedule, until_s)
-        times = situation.reference.grid(now, until_s, PIECE_RAD)
-        tube, bounds = _subdivide(situation, schedule, trajectory, times, flown)
-        found = [(tube.times_s[:-1], tube.steps_s, each) for each in bounds]
-        for burns, end_s in arcs(situation, schedule, until_s):
-            found += _drifts(situation, burns, end_s, barriers)
+        found, envelope = _examine(situation, burns, until_s, contact)
     except (ArithmeticError, ValueError) as error:
-        return Certificate.refused(now, str(error))
+        return Certificate.refused(situation.time_s, str(error))
     verdict = _verdict(situation, schedule, until_s, found)
-    return replace(verdict, contact=contact, _envelope=Envelope(trajectory, tube))
+    return replace(verdict, contact=contact, _envelope=envelope)
 
 
 def certify_drift(situation: Situation) -> Certificate:
@@ -102,8 +104,13 @@ def certify_drift(situation: Situation) -> Certificate:
     to burn now is certified only if this holds too.
     """
     now = situation.time_s
+    drifting = [barrier for barrier in barriers_for(situation) if barrier.drift_horizon_s]
+    if not drifting:
+        return Certificate(Schedule(), now)
     try:
-        found = _drifts(situation, Schedule(), now, barriers_for(situation))
+        times = np.array([now, now + 1e-3])
+        flown = Tube(situation, Schedule(), situation.fly(Schedule(), times[-1]), times)
+        found = _drifts(flown, Schedule(), now, drifting)
     except (ArithmeticError, ValueError) as error:
         return Certificate.refused(now, str(error))
     verdict = _verdict(situation, Schedule(), now, found)
@@ -139,42 +146,109 @@ def _verdict(
     return Certificate(schedule, until_s, margins, failure_s, violation, cause=cause)
 
 
+# A law screens what it proposes, and the gate then asks the very same.
+@lru_cache(maxsize=1)
+def _examine(
+    situation: Situation, packed_burns: bytes, until_s: float, contact: bool
+) -> tuple[list[_Found], Envelope]:
+    """Every barrier's bounds, on the path flown and on each drift from it."""
+    table = np.frombuffer(packed_burns).reshape(-1, 4)
+    schedule, barriers = Schedule(table[:, 0], table[:, 1:]), barriers_for(situation, contact)
+    trajectory = situation.fly(schedule, until_s)
+    tube, found = _subdivide(
+        partial(Tube, situation, schedule, trajectory),
+        situation.reference.grid(situation.time_s, until_s, PIECE_RAD),
+        [barrier for barrier in barriers if not barrier.drift_horizon_s],
+    )
+    if drifting := [barrier for barrier in barriers if barrier.drift_horizon_s]:
+        for burns, end_s in arcs(situation, schedule, until_s):
+            found += _drifts(tube, burns, end_s, drifting)
+    return found, Envelope(trajectory, tube)
+
+
 def _drifts(
-    situation: Situation, burns: Schedule, start_s: float, barriers: Sequence[Barrier]
+    flown: Tube, burns: Schedule, start_s: float, barriers: Sequence[Barrier]
 ) -> list[_Found]:
-    """The bounds of passive safety, on the drift from `start_s` that follows `burns`."""
-    drifting = [barrier for barrier in barriers if barrier.drift_horizon_s]
-    if not drifting:
-        return []
-    horizon = max(barrier.drift_horizon_s for barrier in drifting)
-    trajectory = situation.fly(burns, start_s + horizon)
-    times = situation.reference.grid(start_s, start_s + horizon, PIECE_RAD)
-    tube, bounds = _subdivide(situation, burns, trajectory, times, drifting)
+    """The bounds of passive safety, on the drift from `flown` at `start_s`, after `burns`."""
+    situation = flown.situation
+    reference, horizon = situation.reference, max(each.drift_horizon_s for each in barriers)
+    end_s, path = start_s + horizon, None
+    if reference.angle(start_s, end_s) <= _LONG_DRIFT_RAD:
+        with suppress(ArithmeticError):
+            path = situation.fly(burns, end_s)
+    if path:
+        times = reference.grid(start_s, end_s, PIECE_RAD)
+        make_tube = partial(Tube, situation, burns, path)
+    else:
+        errors = drift_errors(flown, len(burns), start_s, end_s)
+        horizons = situation.forecast.passive_safety_s
+        times = np.union1d(errors.drift.times_s, start_s + horizons)
+        make_tube = partial(Tube, situation, burns, errors)
     # A drift fails from the moment at which the thrusters would have to die for it.
-    dead_s = np.maximum(tube.times_s[:-1] - horizon, max([situation.time_s, *burns.times_s]))
-    return [(dead_s, tube.steps_s, each) for each in bounds]
+    began_s = max([situation.time_s, *burns.times_s])
+    return [
+        (np.maximum(starts - horizon, began_s), steps, bounds)
+        for starts, steps, bounds in _subdivide(make_tube, times, barriers)[1]
+    ]
+
+
+def drift_errors(flown: Tube, burns: int, start_s: float, end_s: float) -> DriftErrors:
+    """The long drift that takes over the state and the errors of `flown`, after so many burns."""
+    situation = flown.situation
+    reference, push = situation.reference, situation.scenario.errors.acceleration_mps2
+    (node, *_) = np.flatnonzero(
+        (flown.times_s == start_s) & (flown.burns_done == len(situation.pending) + burns)
+    )
+    assert isinstance(flown.spread, Spread)
+    return DriftErrors(
+        Drift(reference, start_s, flown.states[node], end_s),
+        flown.spread.sources(node),
+        push,
+        pushed_between(reference, push, start_s, situation.estimate.time_s),
+    )
 
 
 def _subdivide(
-    situation: Situation,
-    schedule: Schedule,
-    trajectory: Trajectory,
-    times: Array,
-    barriers: Sequence[Barrier],
-) -> tuple[Tube, list[Bounds]]:
-    """Cut failing pieces shorter, up to the first that fails beyond any such help."""
-    limit = len(times) + _MAX_NODES_ADDED
-    for _ in range(_MAX_SUBDIVISIONS + 1):
+    make_tube: Callable[[Array], Tube], times: Array, barriers: Sequence[Barrier]
+) -> tuple[Tube, list[_Found]]:
+    """Cut failing pieces shorter, up to the first that fails beyond any such help.
+
+    Returns the last tube, and the bounds. Of a long drift, only the stretch in question is cut and
+    judged again.
+    """
+    settled: list[_Found] = []
+    added = 0
+    for attempt in range(_MAX_SUBDIVISIONS + 1):
         with np.errstate(invalid="ignore"):
-            tube = Tube(situation, schedule, trajectory, times)
+            tube = make_tube(times)
             found = [barrier.bounds(tube) for barrier in barriers]
-            if all(bounds.margins.min() >= 0 for bounds in found):
-                break
-            margins = np.concatenate([bounds.margins for bounds in found])
-            slack = np.concatenate([bounds.slack for bounds in found])
-            hopeless = np.logical_or.accumulate(~(margins + slack >= 0).all(axis=0))
-        doubtful = (margins < 0).any(axis=0) & ~hopeless & (tube.steps_s > 0)
-        if not doubtful.any() or len(times) > limit:
+            pieces = _worth_cutting(tube, found, tighten=tube.is_long_drift and not attempt)
+        if not len(pieces) or added > _MAX_NODES_ADDED or attempt == _MAX_SUBDIVISIONS:
             break
-        times = np.union1d(times, split(tube.times_s, np.flatnonzero(doubtful), 4))
-    return tube, found
+        if tube.is_long_drift:
+            for part in (slice(pieces[0]), slice(pieces[-1] + 1, None)):
+                settled += _parts(tube, found, part)
+            times = times[pieces[0] : pieces[-1] + 2]
+        times, added = np.union1d(times, split(tube.times_s, pieces, 4)), added + 3 * len(pieces)
+    return tube, settled + _parts(tube, found, slice(None))
+
+
+def _worth_cutting(tube: Tube, found: Sequence[Bounds], tighten: bool) -> Array:
+    if not found or (not tighten and all(bounds.margins.min() >= 0 for bounds in found)):
+        return np.zeros(0, int)
+    margins = np.concatenate([bounds.margins for bounds in found])
+    hoped = margins + np.concatenate([bounds.slack for bounds in found])
+    hopeless = np.logical_or.accumulate(~(hoped >= 0).all(axis=0))
+    wanted = np.zeros((len(margins), 1))
+    if tighten:
+        wanted = np.fmax((1 - _WORTH_TIGHTENING) * hoped.min(axis=1, keepdims=True), 0.0)
+    return np.flatnonzero((margins < wanted).any(axis=0) & ~hopeless & (tube.steps_s > 0))
+
+
+def _parts(tube: Tube, found: Sequence[Bounds], part: slice) -> list[_Found]:
+    starts, steps = tube.times_s[:-1][part], tube.steps_s[part]
+    return [
+        (starts, steps, Bounds(each.names, each.margins[:, part], each.slack[:, part]))
+        for each in found
+        if len(steps)
+    ]

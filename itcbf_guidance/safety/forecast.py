@@ -4,21 +4,22 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..orbit.arrays import Array, apply, gain, norm
-from ..orbit.bodies import fly_offsets
-from ..orbit.hill import from_hill, hill_matrix
-from ..orbit.interpolate import hermite
+from ..orbit.arrays import Array, gain, norm
 from ..orbit.reference import Reference
 from ..scenario.model import Errors
+from .long_drift import DriftErrors
+from .target_push import pushed_between
+from .track_table import TrackTable
 from .values import Tracks
-
-_STEP_RAD = 0.025
 
 
 class Forecast:
     """Tracks carried forward from one report, as far ahead as they are asked for.
 
     `revision` changes when the tracks bring news, and not when they merely sharpen the forecast.
+    Every zone is an ellipsoid of `semi_axes_m` on the Hill axes, inside its `radius_m`. Distances
+    from one are squeezed: each axis is scaled by `squeeze`, which makes the zone a sphere of its
+    least semi-axis.
     """
 
     def __init__(
@@ -36,6 +37,13 @@ class Forecast:
 
         self.reference, self.revision, self.start_s = reference, revision, tracks.time_s
         self.states, self.radius_m = np.array(tracks.states, float), column(tracks.radius_m, 0.0)
+        self.semi_axes_m = np.repeat(self.radius_m[:, None], 3, axis=1)
+        if tracks.semi_axes_m is not None:
+            given = tracks.semi_axes_m.reshape(count, 3)
+            self.semi_axes_m = np.where((given > 0).all(axis=1)[:, None], given, self.semi_axes_m)
+            self.radius_m = np.maximum(self.radius_m, self.semi_axes_m.max(axis=1))
+        self.least_axis_m = self.semi_axes_m.min(axis=1)
+        self.squeeze = (self.least_axis_m[:, None] + 1e-300) / (self.semi_axes_m + 1e-300)
         self.ids = column(tracks.ids, np.arange(count))
         #: What margins and alerts call each track, where guidance has matched them to obstacles.
         self.names = names
@@ -48,24 +56,70 @@ class Forecast:
         for values in vars(self).values():
             if isinstance(values, np.ndarray):
                 values.flags.writeable = False
-        self._times = np.array([-np.inf])
+
+        self._push_mps2 = 0.0 if self.pinned.all() else errors.acceleration_mps2
+        # Zones of passive safety have a table of their own, so that no other is followed as far.
+        self._lasting, self._row = self.passive_safety_s > 0, np.zeros(count, int)
+        self._tables: dict[bool, TrackTable] = {}
+        radii = np.column_stack([self.position_error_m, self.velocity_error_mps])
+        for lasting in set(self._lasting.tolist()):
+            rows = self._lasting == lasting
+            self._row[rows] = np.arange(rows.sum())
+            given_rows = self.states[rows], radii[rows], self.pinned[rows]
+            self._tables[lasting] = TrackTable(
+                reference, self.start_s, *given_rows, self._push_mps2, lasting
+            )
+        self._aged_to = self.start_s, np.zeros(3)
 
     def __len__(self) -> int:
         return len(self.radius_m)
 
     def predict(self, times_s: Array, which: Array) -> tuple[Array, Array, Array]:
-        """Hill states (t, k, 6) of the chosen obstacles, and their position and velocity errors."""
-        span = self._span(times_s[0], times_s[-1])
-        knots = self._times[span]
-        states = hermite(knots, self._states[span, which], self._rates[span, which], times_s)
-        bounds = self._errors[span, which][np.searchsorted(knots[1:-1], times_s)]
-        return states, bounds[..., 0], bounds[..., 1]
+        """Hill states (t, k, 6) of the chosen obstacles, and their position and velocity errors.
 
-    def gaps(self, start_s: float, end_s: float, low: Array, high: Array) -> Array:
-        """A lower bound on each obstacle's clearance from a box, over a span of time."""
-        span = self._span(start_s, end_s)
-        least, most = self._low[span].min(axis=0), self._high[span].max(axis=0)
-        return norm(np.maximum(np.maximum(least - high, low - most), 0.0)) - self.radius_m
+        A free obstacle's errors include what a push on the target does to the Hill frame.
+        """
+        return self._predict(times_s, which, None)
+
+    def separation(
+        self, times_s: Array, which: Array, estimate_s: float
+    ) -> tuple[Array, Array, Array]:
+        """As `predict`, with the errors to add to those of a chaser estimated at `estimate_s`.
+
+        From then on, a push on the target moves a free obstacle and the chaser alike, and changes
+        nothing between them. Only the push between the tracks' time and the estimate's counts.
+        """
+        return self._predict(times_s, which, self._aged(estimate_s))
+
+    def drift_errors(self, index: int, end_s: float, estimate_s: float) -> DriftErrors | None:
+        """The shape of one obstacle's errors in `separation`, if it is near the target's orbit."""
+        table, row = self._tables[bool(self._lasting[index])], self._row[index]
+        aged = self._aged(estimate_s)
+        table.boxes(end_s, end_s, aged)
+        return table.drift_errors(row, aged) if row in table.drifts else None
+
+    def gaps(
+        self,
+        start_s: float,
+        end_s: float,
+        low: Array,
+        high: Array,
+        estimate_s: float | None = None,
+        drifting: bool = False,
+    ) -> Array:
+        """A lower bound on each obstacle's squeezed clearance from a box, over a span of time.
+
+        The errors are those of `predict`, or with `estimate_s` of `separation`. With `drifting`,
+        the gap is infinite for an obstacle that asks for no passive safety.
+        """
+        gaps = np.full(len(self), np.inf)
+        aged = None if estimate_s is None else self._aged(estimate_s)
+        for lasting, table in self._tables.items():
+            if lasting or not drifting:
+                rows, (least, most) = self._lasting == lasting, table.boxes(start_s, end_s, aged)
+                apart = np.maximum(np.maximum(least - high, low - most), 0.0)
+                gaps[rows] = norm(apart * self.squeeze[rows]) - self.least_axis_m[rows]
+        return gaps
 
     def tracks(self, time_s: float) -> Tracks:
         """The tracks expected at one time, with every column filled in."""
@@ -79,77 +133,29 @@ class Forecast:
             position[0],
             velocity[0],
             self.passive_safety_s,
+            self.semi_axes_m,
         )
 
-    def _span(self, start_s: float, end_s: float) -> slice:
-        """The knots that enclose a span. Row i of a bound's table covers knots i to i + 1."""
-        if end_s > self._times[-1]:
-            pace = float(self.reference.at(self.start_s).rate)
-            self._tabulate(self.start_s + max(1.3 * (end_s - self.start_s), 1 / pace))
-        first, last = np.searchsorted(self._times[1:-1], (start_s, end_s))
-        return slice(first, last + 2)
+    def _predict(
+        self, times_s: Array, which: Array, aged: Array | None
+    ) -> tuple[Array, Array, Array]:
+        if len(self._tables) == 1:
+            states, errors = next(iter(self._tables.values())).predict(times_s, which, aged)
+            return states, errors[..., 0], errors[..., 1]
+        states, errors = (np.empty((len(times_s), len(which), size)) for size in (6, 2))
+        for lasting, table in self._tables.items():
+            if (rows := self._lasting[which] == lasting).any():
+                found = table.predict(times_s, self._row[which][rows], aged)
+                states[:, rows], errors[:, rows] = found
+        return states, errors[..., 0], errors[..., 1]
 
-    def _tabulate(self, end_s: float) -> None:
-        times = self.reference.grid(self.start_s, end_s, _STEP_RAD / 2)
-        if len(times) % 2 == 0:
-            times = np.append(times, 2 * times[-1] - times[-2])
-        states = np.tile(self.states, (len(times), 1, 1))
-        rates, errors = np.zeros_like(states), np.zeros((*states.shape[:2], 2))
-        errors[..., 0] = self.position_error_m
-        free = np.flatnonzero(~self.pinned)
-        if len(free):
-            states[:, free], rates[:, free], errors[:, free] = self._fly(times, free)
-        # Every other point is held back to measure the interpolation's own error.
-        self._times, self._states, self._rates = times[::2], states[::2], rates[::2]
-        missed = hermite(self._times, self._states, self._rates, times[1::2]) - states[1::2]
-        missed = 2 * norm(missed.reshape(*missed.shape[:2], 2, 3))
-        errors = np.maximum(np.maximum(errors[:-2:2], errors[1::2]), errors[2::2]) + missed
-        self._errors = np.concatenate([errors, errors[-1:]])
-        # A cubic piece lies within the hull of its Bézier points.
-        steps = np.gradient(self._times)[:, None, None]
-        reach = np.abs(self._rates[..., :3]) * (0.4 * steps) + self._errors[..., :1]
-        reach[1:] += self._errors[:-1, :, :1]
-        self._low, self._high = self._states[..., :3] - reach, self._states[..., :3] + reach
-        self._states, self._rates = self._states.copy(), self._rates.copy()
+    def _aged(self, estimate_s: float) -> Array:
+        """The target's push between the two times, as radii of a state at the tracks' time.
 
-    def _fly(self, times: Array, which: Array) -> tuple[Array, Array, Array]:
-        """Hill states, their rates and their error bounds, for free-falling obstacles."""
-        frames, gravity = self.reference.frames(times), self.reference.gravity
-        radii = np.column_stack([self.position_error_m, self.velocity_error_mps])[which]
-        doubtful = np.flatnonzero(radii.any(axis=1))
-        probe = 1e-7 * frames.radius_m[0] * np.repeat([1.0, frames.rate[0]], 3)
-        probes = (self.states[which[doubtful], None] + np.diag(probe)).reshape(-1, 6)
-        start = from_hill(frames.target[0], np.vstack([self.states[which], probes]))
-        offsets = fly_offsets(gravity, frames.target[0], start, times - times[0])
-        flown = offsets @ hill_matrix(frames.target).swapaxes(1, 2)
-        states, offsets = flown[:, : len(which)], offsets[:, : len(which)]
-
-        # The error of the flow itself: round-off for Kepler's, the integrator's tolerance for J2.
-        elapsed = (times - times[0])[:, None]
-        floor = (1e-6 + 1e-8 * norm(states[..., :3])) * (1 + frames.rate[:, None] * elapsed) ** 2
-        errors = np.stack([floor, floor * frames.rate[:, None]], axis=-1)
-        if len(doubtful):
-            moved = flown[:, len(which) :].reshape(len(times), -1, 6, 6)
-            response = (moved - states[:, doubtful, None]) / probe[:, None]
-            blocks = response.reshape(len(times), -1, 2, 3, 2, 3).transpose(3, 5, 0, 1, 4, 2)
-            gains = gain(np.ascontiguousarray(blocks))
-            linear = apply(gains, radii[doubtful])
-            # Gravity's curvature adds at most L·e²/2 of acceleration to an error of size e.
-            centres = frames.target[:, None, :3] + offsets[:, doubtful, :3]
-            push = gravity.curvature_bound(norm(centres)) * (2 * linear[..., 0]) ** 2 / 2
-            kick = np.cumsum(push * np.gradient(times)[:, None], axis=0)
-            curved = np.maximum.accumulate(gains[..., 1], axis=0) * kick[..., None]
-            errors[:, doubtful] += 1.01 * linear + 2 * curved
-        return states, self._hill_rates(times, offsets), errors
-
-    def _hill_rates(self, times: Array, offsets: Array) -> Array:
-        """The time derivative of Hill states, with the frame's own turning differenced."""
-        frames, gravity = self.reference.frames(times), self.reference.gravity
-        centre = frames.target[:, None, :3]
-        pull = gravity.acceleration(centre + offsets[..., :3]) - gravity.acceleration(centre)
-        motion = np.concatenate([offsets[..., 3:], pull], axis=-1)
-        step = 1e-4 / frames.rate[:, None]
-        nudge = step * np.hstack([frames.target[:, 3:], gravity.acceleration(centre[:, 0])])
-        turning = hill_matrix(frames.target + nudge) - hill_matrix(frames.target - nudge)
-        turning /= 2 * step[..., None]
-        return motion @ hill_matrix(frames.target).swapaxes(1, 2) + offsets @ turning.swapaxes(1, 2)
+        The third number is 0 if that push is part of the one in `predict`, and else infinite.
+        """
+        if self._push_mps2 and estimate_s != self._aged_to[0]:
+            maps = pushed_between(self.reference, self._push_mps2, self.start_s, estimate_s)
+            radii = gain(maps.reshape(-1, 2, 3, 3).transpose(2, 3, 1, 0)).sum(axis=1)
+            self._aged_to = estimate_s, np.append(radii, np.inf if estimate_s < self.start_s else 0)
+        return self._aged_to[1]

@@ -2,7 +2,7 @@
 
 Every error is a ball at some time: the estimate's, each burn's, and slices of the unmodelled
 acceleration. The linear flow carries each to every node, and their sum is measured there, in one
-direction or in all. docs/guarantees.md derives the allowances.
+direction or in all. docs/bounds.md derives the allowances.
 """
 
 import numpy as np
@@ -12,6 +12,7 @@ from ..orbit.reference import Frames
 from ..orbit.relative import Nodes, Trajectory, bent_constants
 from ..scenario.model import Scenario
 from .situation import Situation
+from .target_push import frame_error
 from .values import BurnTiming, Schedule
 
 #: The longest piece of a path, and the longest slice of acceleration, as angles of the orbit.
@@ -24,7 +25,7 @@ _BETWEEN = 1.05
 #: The flow's own error, as a part of the nonlinear acceleration.
 _METHOD_ERROR = 1e-4
 _MAX_GUESSES, _HOPELESS_M = 30, 1e6
-_REWEIGHTINGS = 3
+_REWEIGHTINGS = 4
 
 
 def impulse_errors(
@@ -52,6 +53,7 @@ class Spread:
     """The set of possible errors at each node of a path.
 
     `position_m` and `velocity_mps` are its radii, infinite where no bound could be closed.
+    They allow for a push on the target, which turns the frame by up to `tilt_rad`.
     """
 
     def __init__(
@@ -71,7 +73,8 @@ class Spread:
         at_burns = np.minimum(at_burns, len(times) - 1)
         dated = np.concatenate([[0], at_burns, slices])
         basis, inverse, offset_m = frames.basis, frames.inverse[dated], _BETWEEN * range_m
-        if (curvature * range_m).max() * (times[-1] - times[0]) ** 2 > _BEND_BEYOND:
+        bent = (curvature * range_m).max() * (times[-1] - times[0]) ** 2 > _BEND_BEYOND
+        if bent:
             bend = bent_constants(reference, nodes)
             basis, inverse = basis @ bend, np.linalg.solve(bend[dated], inverse)
             offset_m = _BEND_ERROR * range_m
@@ -91,75 +94,130 @@ class Spread:
         if shifts.any():
             columns.append(inverse[1 : count + 1] @ _inertial_shift(frames.rate[at_burns]))
             radii.append(active * shifts)
-        sources = np.concatenate([*columns, inverse[count + 1 :, :, 3:]]).transpose(1, 2, 0)
-        blocks = basis.transpose(1, 0, 2).reshape(-1, 6) @ sources.reshape(6, -1)
-        self._blocks = blocks.reshape(6, len(times), 3, -1).transpose(0, 2, 1, 3)
-        self._radii = np.hstack([*radii, np.zeros((len(times), len(slices)))])
+        blocks = _carried(basis, np.concatenate([*columns, inverse[count + 1 :, :, 3:]]))
 
-        self.acceleration_mps2 = situation.scenario.errors.acceleration_mps2
-        self.acceleration_mps2 += _METHOD_ERROR * trajectory.nonlinear_mps2
-        error, fresh = self._close(times, times[slices], curvature, offset_m)
+        push, sliced = situation.scenario.errors.acceleration_mps2, slice(-len(slices), None)
+        self.acceleration_mps2 = push + _METHOD_ERROR * trajectory.nonlinear_mps2
+        weights = _Slices(times, times[slices])
+        pushes, fresh = weights.kicks(np.full(len(slices) - 1, push))
+        if bent and push:
+            # A push that chaser and target share moves them apart as far as their flows differ.
+            shared = _carried(frames.basis, frames.inverse[slices, :, 3:])
+            blocks = np.concatenate([blocks[..., sliced] - shared, blocks], axis=-1)
+            radii.insert(0, pushes)
+        gains, speed_gains = gain(blocks[:3]), gain(blocks[3:])
+        self._radii = np.hstack([*radii, pushes])
+        moved_m = _BETWEEN * (gains[:, sliced] * pushes).sum(axis=1)
+        error, fresh_mps = self._close(weights, gains, curvature, offset_m, moved_m)
+        velocity = (speed_gains * self._radii).sum(axis=1) + fresh_mps
+
         kept = slice(len(times) - len(path.times_s), None)
-        self._blocks, self._radii = self._blocks[:, :, kept], self._radii[kept]
-        self.position_m, self._fresh_mps = error[kept], fresh[kept]
-        self.velocity_mps = (gain(self._blocks[3:]) * self._radii).sum(axis=1) + self._fresh_mps
+        self._blocks, self._radii = blocks[:, :, kept], self._radii[kept]
+        self._fresh_mps, self._turned = fresh_mps[kept], np.zeros((2, len(path.times_s)))
+        self.tilt_rad = self._turned[0]
+        if push:
+            moved_mps = _BETWEEN * ((speed_gains[:, sliced] * pushes).sum(axis=1) + fresh)
+            # The frame only turns further, so the next node's error covers the piece up to it.
+            after = np.minimum(np.searchsorted(times, times, "right"), len(times) - 1)
+            tilt, spin = (each[after] for each in frame_error(frames, moved_m, moved_mps))
+            reach_m = np.maximum(range_m, range_m[after]) + np.minimum(error, _HOPELESS_M)
+            speed_mps = norm(nodes.states[:, 3:]) + velocity
+            self._turned = np.array([tilt * reach_m, tilt * speed_mps + spin * reach_m])[:, kept]
+            self.tilt_rad = tilt[kept]
+        self.position_m = error[kept] + self._turned[0]
+        self.velocity_mps = velocity[kept] + self._turned[1]
 
     def support(self, nodes: Array, normals: Array) -> Array:
         """The most that an error can change normal·state; normals are (m, 3) or (m, 6)."""
         blocks = self._blocks[: normals.shape[1], :, nodes]
         reach = np.einsum("ma,acmg->mgc", normals, blocks)
         linear = (norm(reach) * self._radii[nodes]).sum(axis=1)
-        linear += norm(normals[:, 3:]) * self._fresh_mps[nodes]
+        linear += norm(normals[:, :3]) * self._turned[0, nodes]
+        if normals.shape[1] > 3:
+            linear += norm(normals[:, 3:]) * (self._fresh_mps + self._turned[1])[nodes]
         return np.where(np.isfinite(self.position_m[nodes]), linear, np.inf)
 
-    def clearest(self, nodes: Array, offsets_m: Array, radius_m: Array) -> Array:
-        """Unit normals along which the errors stay furthest from spheres, `offsets_m` away.
+    def shapes(self, nodes: Array) -> Array:
+        """Ellipsoids (m, J, 3, 3) whose sum is about the set of position errors."""
+        maps = self._blocks[:3, :, nodes] * self._radii[nodes]
+        return np.einsum("acmg,bcmg->mgab", maps, maps)
 
-        Over an orbit the set grows long and thin, and the line to a sphere's centre then says
-        little. This minimises support(n) + radius·|n| with n·offset fixed, by reweighted least
-        squares. Any normal gives a true bound, so nothing rests on its convergence.
-        """
-        normals, known = unit(offsets_m), np.isfinite(self.position_m[nodes])
-        nodes, offsets_m, radius_m = nodes[known], offsets_m[known], radius_m[known, None, None]
-        # (m, 3, 3, sources): each ball's map to the position, scaled by its radius.
-        maps = self._blocks[:3, :, nodes].transpose(2, 0, 1, 3) * self._radii[nodes, None, None]
-        columns = maps.reshape(len(nodes), 3, 3 * maps.shape[-1])
-        for _ in range(_REWEIGHTINGS):
-            reach = np.einsum("ma,macg->mgc", normals[known], maps)
-            weights = np.tile(1 / (norm(reach) + 1e-3 * radius_m[:, 0]), 3)
-            shape = (columns * weights[:, None]) @ columns.swapaxes(1, 2) + radius_m * np.eye(3)
-            normals[known] = unit(np.linalg.solve(shape, offsets_m[..., None])[..., 0])
-        return normals
+    def sources(self, node: int) -> Array:
+        """Maps (J, 6, 3) of unit balls whose sum holds the error at one node, the tilt aside."""
+        if not np.isfinite(self.position_m[node]):
+            raise ArithmeticError("the chaser's errors grow too far to be bounded")
+        radii = self._radii[node]
+        maps = (self._blocks[:, :, node] * radii).transpose(2, 0, 1)[radii > 0]
+        return np.concatenate([maps, [self._fresh_mps[node] * np.eye(6, 3, -3)]])
 
     def _close(
-        self, times: Array, slices: Array, curvature: Array, offset_m: Array
+        self, weights: "_Slices", gains: Array, curvature: Array, offset_m: Array, moved_m: Array
     ) -> tuple[Array, Array]:
         """Set the acceleration's radii, which feed back on the position's error e.
 
-        Off the nominal path, gravity differs from its linear part by at most L·(offset + e)·e. A
-        guess of e that yields a smaller e is a bound. Returns e, and the velocity error that has
-        had no time yet to move the chaser.
+        Where the target has moved by D, gravity differs from its linear part by at most
+        L·(offset·(e + D) + e·(D + e/2)). A guess of e that yields a smaller e is a bound. Returns
+        e, and the velocity error that has had no time yet to move the chaser.
         """
-        steps = np.diff(slices)
-        covered = np.clip(times[:, None] - slices[:-1], 0.0, steps) / 2
-        finished = times[:, None] >= slices[1:]
-        owner = np.searchsorted(slices[1:-1], times, "right")
-        # A slice's pull is the largest at any node in it or next to it.
-        neighbours = np.concatenate([np.append(0, owner[:-1]), owner, owner[1:], owner[-1:]])
-        gains, share = gain(self._blocks[:3]), self._radii[:, -len(slices) :]
-        guess = np.zeros(len(times))
+        error = (gains * self._radii).sum(axis=1)
         for _ in range(_MAX_GUESSES):
-            feedback = np.zeros(len(steps))
-            np.maximum.at(feedback, neighbours, np.tile(curvature * (offset_m + guess) * guess, 3))
-            pull = _BETWEEN * (self.acceleration_mps2 + feedback) * covered
-            share[:, :-1], share[:, -1] = pull, 0.0
-            share[:, 1:] += pull * finished
+            guess = np.minimum(1.3 * error, _HOPELESS_M)
+            feedback = offset_m * (guess + moved_m) + guess * (moved_m + guess / 2)
+            kicks, fresh = weights.kicks(
+                self.acceleration_mps2 + weights.most(curvature * feedback)
+            )
+            self._radii[:, -kicks.shape[1] :] = kicks
             error = (gains * self._radii).sum(axis=1)
             closed = np.logical_and.accumulate(_BETWEEN * error <= guess)
             if closed[-1] or not error[np.argmin(closed)] < _HOPELESS_M:
                 break
-            guess = np.minimum(1.3 * error, _HOPELESS_M)
-        return np.where(closed, error, np.inf), (pull * ~finished).sum(axis=1)
+        return np.where(closed, error, np.inf), fresh
+
+
+class _Slices:
+    """An acceleration over slices of time, as kicks at their edges, by the trapezoid rule."""
+
+    def __init__(self, times_s: Array, edges_s: Array) -> None:
+        covered = _BETWEEN / 2 * np.clip(times_s[:, None] - edges_s[:-1], 0.0, np.diff(edges_s))
+        self._covered, self._finished = covered, covered * (times_s[:, None] >= edges_s[1:])
+        self._first = np.searchsorted(times_s, edges_s[:-1])
+
+    def kicks(self, per_slice: Array) -> tuple[Array, Array]:
+        """The kicks (nodes, edges) so far, and the kick at each node that ends its own slice."""
+        kicks = np.zeros((len(self._covered), len(per_slice) + 1))
+        kicks[:, :-1] = self._covered * per_slice
+        kicks[:, 1:] += self._finished * per_slice
+        return kicks, (self._covered - self._finished) @ per_slice
+
+    def most(self, per_node: Array) -> Array:
+        """For each slice, the largest value at any node in it or next to it."""
+        padded = np.concatenate([per_node[:1], per_node, per_node[-1:]])
+        beside = np.maximum(np.maximum(padded[:-2], padded[2:]), per_node)
+        return np.maximum.reduceat(beside, self._first)
+
+
+def clearest(shapes: Array, offsets_m: Array, semi_axes_m: Array) -> Array:
+    """Unit normals along which errors stay furthest from ellipsoids that are `offsets_m` away.
+
+    Over an orbit the errors' set grows long and thin, and the line to a zone's centre then says
+    little. This minimises the supports of `shapes` (m, J, 3, 3) and of the zone, with n·offset
+    fixed, by reweighted least squares. Any normal gives a true bound, so nothing rests on its
+    convergence.
+    """
+    zones = (semi_axes_m**2 + 1e-6)[:, None, :, None] * np.eye(3)
+    shapes = np.concatenate([shapes, zones], axis=1).reshape(len(offsets_m), -1, 9)
+    normals, least = unit(offsets_m), 1e-3 * (semi_axes_m.min(axis=1)[:, None, None] + 1e-3)
+    for _ in range(_REWEIGHTINGS):
+        squares = shapes @ (normals[:, :, None] * normals[:, None]).reshape(-1, 9, 1)
+        blend = (1 / (np.sqrt(np.abs(squares)) + least)).swapaxes(1, 2) @ shapes
+        normals = unit(np.linalg.solve(blend.reshape(-1, 3, 3), offsets_m[..., None])[..., 0])
+    return normals
+
+
+def _carried(basis: Array, constants: Array) -> Array:
+    """Blocks (6, 3, nodes, J): the Hill state at each node from each map (J, 6, 3) to constants."""
+    blocks = basis.transpose(1, 0, 2).reshape(-1, 6) @ constants.transpose(1, 2, 0).reshape(6, -1)
+    return blocks.reshape(6, len(basis), 3, -1).transpose(0, 2, 1, 3)
 
 
 def _inertial_shift(rates: Array) -> Array:

@@ -6,12 +6,15 @@ import numpy as np
 
 from ..orbit.arrays import Array, norm, unit
 from ..orbit.relative import Trajectory
+from .long_drift import DriftErrors, DriftSpread
 from .situation import Situation
-from .spread import Spread
+from .spread import Spread, clearest
 from .values import TIME_TOLERANCE_S, Schedule
 
 #: Over a piece, a bound taken from its two ends holds between them to within this factor.
 PIECE_GROWTH = 1.12
+#: The same over the longer pieces of a long drift.
+_DRIFT_GROWTH = 1.6
 
 
 def larger_end(values: Array) -> Array:
@@ -34,39 +37,58 @@ class Tube:
     """The motion under `schedule` at the nodes `times_s`, and at each burn between them.
 
     A burn has two nodes, before and after it. With `exact`, errors are left out, as a planner
-    that allows for them in its own way needs.
+    that allows for them in its own way needs. A long drift comes as `DriftErrors` in place of a
+    trajectory. Its errors leave out the frame's `tilt_rad`, so it is only for keep-out zones.
     """
 
     def __init__(
         self,
         situation: Situation,
         schedule: Schedule,
-        trajectory: Trajectory,
+        trajectory: Trajectory | DriftErrors,
         times_s: Array,
         exact: bool = False,
     ) -> None:
         self.situation, self.burns = situation, situation.pending + schedule
-        nodes = trajectory.nodes(times_s)
+        path = trajectory.drift if isinstance(trajectory, DriftErrors) else trajectory
+        nodes = path.nodes(times_s)
         self.times_s, self.frames, self.burns_done, self.states = nodes
         self.steps_s = np.diff(self.times_s)
         self.positions, self.velocities = self.states[:, :3], self.states[:, 3:]
         self.range_m = norm(self.positions)
-        self._spread = None
+        self.spread: Spread | DriftSpread | None = None
         self.position_error_m = self.velocity_error_mps = np.zeros(len(self.times_s))
-        self.push_mps2 = 0.0
-        if not exact:
-            self._spread = spread = Spread(situation, trajectory, self.burns, nodes)
+        self.tilt_rad, self.push_mps2, self._growth = self.position_error_m, 0.0, PIECE_GROWTH
+        #: When the path began, which for a long drift may be before the nodes do.
+        self.start_s = float(times_s[0])
+        if isinstance(trajectory, DriftErrors):
+            self.spread = DriftSpread(trajectory, self.times_s, self.frames)
+            self.start_s, self._growth = trajectory.drift.start_s, _DRIFT_GROWTH
+        elif not exact:
+            self.spread = Spread(situation, trajectory, self.burns, nodes)
+        if spread := self.spread:
             self.position_error_m, self.velocity_error_mps = spread.position_m, spread.velocity_mps
-            self.push_mps2 = spread.acceleration_mps2
+            self.tilt_rad, self.push_mps2 = spread.tilt_rad, spread.acceleration_mps2
+
+    @property
+    def is_long_drift(self) -> bool:
+        return isinstance(self.spread, DriftSpread)
 
     def support(self, nodes: Array, normals: Array) -> Array:
         """The most that an error can change normal·state at each of `nodes`."""
-        return self._spread.support(nodes, normals) if self._spread else np.zeros(len(nodes))
+        return self.spread.support(nodes, normals) if self.spread else np.zeros(len(nodes))
+
+    def shapes(self, nodes: Array) -> Array:
+        """Ellipsoids (m, J, 3, 3) whose sum is about the set of position errors at `nodes`."""
+        if not self.spread:
+            return np.zeros((len(nodes), 0, 3, 3))
+        known = np.isfinite(self.position_error_m[nodes])
+        return np.where(known[:, None, None, None], self.spread.shapes(nodes), 0.0)
 
     def clearest(self, nodes: Array, offsets_m: Array, radius_m: Array) -> Array:
         """The directions in which the tube is furthest from spheres that are `offsets_m` away."""
-        if self._spread and len(nodes):
-            return self._spread.clearest(nodes, offsets_m, radius_m)
+        if self.spread and len(nodes):
+            return clearest(self.shapes(nodes), offsets_m, np.repeat(radius_m[:, None], 3, axis=1))
         return unit(offsets_m)
 
     @cached_property
@@ -110,7 +132,7 @@ class Tube:
         """
         roll = larger_end(self.frames.roll_bound)
         coriolis = 2 * (larger_end(self.frames.rate) + roll) * (speed_mps + roll * distance_m)
-        return PIECE_GROWTH * (self.stiffness(reach_m) * distance_m + coriolis + self.push_mps2)
+        return self._growth * (self.stiffness(reach_m) * distance_m + coriolis + self.push_mps2)
 
     @cached_property
     def own_acceleration_mps2(self) -> Array:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from pushed_flights import drawn_push, fly
 from situations import ORBITS, on_sphere, pinned, scenario, situation, sphere, true_motion
 
 from itcbf_guidance.safety.certificate import certify, certify_drift
@@ -41,8 +42,8 @@ def drawn_flight(random, orbit, size_m, orbits):
     return now, Schedule(times, [on_sphere(random, speed / 2) for _ in times]), span_s
 
 
-def a_truth(random, now, burns, times):
-    """One true flight, with every error on its bound."""
+def a_truth(random, now, burns, times, others=()):
+    """One true flight with every error on its bound, and thrust held either way."""
     estimate, errors = now.estimate, now.scenario.errors
     radii = estimate.position_error_m, estimate.velocity_error_mps
     state = estimate.state + np.concatenate([on_sphere(random, radius) for radius in radii])
@@ -51,9 +52,12 @@ def a_truth(random, now, burns, times):
         size = np.linalg.norm(impulse)
         error = on_sphere(random, errors.impulse_mps + errors.impulse_fraction * size)
         fired.append((time_s, impulse + error, now.burn_timing.duration_s(size)))
-    return true_motion(
-        now.scenario, state, times, fired, on_sphere(random, errors.acceleration_mps2)
-    )
+    if not others and random.random() < 0.4:
+        push = on_sphere(random, errors.acceleration_mps2)
+        return true_motion(now.scenario, state, times, fired, push)
+    push = drawn_push(random, errors.acceleration_mps2, now.scenario.orbit.period_s)
+    flight = fly(now.scenario, [state, *others], times, fired, *push)
+    return flight.hill[:, 0], flight.target, *flight.hill.swapaxes(0, 1)[1:]
 
 
 @settings(max_examples=40)
@@ -100,6 +104,14 @@ def test_the_truth_stays_in_the_envelope_between_nodes_and_during_burns(
     assert verdict.refused(0.0, "no").envelope(0.0) is None
 
 
+def test_thrust_held_on_the_hill_axes_is_bounded_and_not_by_much():
+    flown = scenario()
+    now = replace(situation(flown), burn_timing=BurnTiming(seconds_per_mps=40.0))
+    state, _, velocity_mps = certify(now, Schedule([0.0], [[0, 1.0, 0]]), 60).envelope(45.0)
+    true = fly(flown, [now.state], np.array([45.0]), [(0.0, [0, 1.0, 0], 40.0)]).hill[0, 0]
+    assert 0.7 * velocity_mps < np.linalg.norm(true[3:] - state[3:]) <= velocity_mps
+
+
 def test_the_drift_before_a_burn_that_is_due_now_is_judged_apart_from_the_burn():
     chaser = {"position_m": [-100, -1000, 0], "velocity_mps": [0, 0.169, 0]}
     station = sphere([0, 0, 0], 200, passive_safety_s=6000)
@@ -116,15 +128,13 @@ def test_no_margin_is_above_the_true_least_margin(seed, orbit, decades, orbits):
     random, size = np.random.default_rng(seed), 10**decades
     now, burns, span_s = drawn_flight(random, orbit, size, orbits)
     times = np.linspace(0, span_s, 3000)
-    chaser, target = a_truth(random, now, burns, times)
-    near = chaser[random.integers(3000), :3] + on_sphere(random, 0.2 * size)
-    loose = np.append(chaser[0, :3] + on_sphere(random, size / 2), chaser[0, 3:] / 2)
-    axis, goal, limit = (
-        on_sphere(random, 1),
-        on_sphere(random, 0.1 * size),
-        np.linalg.norm(chaser[0, 3:]),
-    )
+    loose = np.append(now.state[:3] + on_sphere(random, size / 2), now.state[3:] / 2)
+    axis, goal = on_sphere(random, 1), on_sphere(random, 0.1 * size)
+    limit = np.linalg.norm(now.state[3:])
     track = 1e-3 * size, 1e-3 * limit
+    mistracked = loose + np.concatenate([on_sphere(random, radius) for radius in track])
+    chaser, target, free = a_truth(random, now, burns, times, [mistracked])
+    near = chaser[random.integers(3000), :3] + on_sphere(random, 0.2 * size)
     flown = scenario(
         orbit=ORBITS[orbit],
         chaser={"position_m": now.state[:3].tolist(), "velocity_mps": now.state[3:].tolist()},
@@ -145,9 +155,6 @@ def test_no_margin_is_above_the_true_least_margin(seed, orbit, decades, orbits):
         },
     )
     now = replace(now, scenario=flown, forecast=situation(flown).forecast)
-    free, _ = true_motion(
-        flown, loose + np.concatenate([on_sphere(random, r) for r in track]), times
-    )
 
     def length(vectors):
         return np.linalg.norm(vectors, axis=1)
