@@ -202,7 +202,7 @@ def drift_errors(flown: Tube, burns: int, start_s: float, end_s: float) -> Drift
     assert isinstance(flown.spread, Spread)
     return DriftErrors(
         Drift(reference, start_s, flown.states[node], end_s),
-        flown.spread.sources(node),
+        flown.spread.sources(int(node)),
         push,
         pushed_between(reference, push, start_s, situation.estimate.time_s),
     )

@@ -40,7 +40,7 @@ class Forecast:
         self.semi_axes_m = np.repeat(self.radius_m[:, None], 3, axis=1)
         if tracks.semi_axes_m is not None:
             given = tracks.semi_axes_m.reshape(count, 3)
-            self.semi_axes_m = np.where((given > 0).all(axis=1)[:, None], given, self.semi_axes_m)
+            self.semi_axes_m = np.where(given.min(axis=1)[:, None] > 0, given, self.semi_axes_m)
             self.radius_m = np.maximum(self.radius_m, self.semi_axes_m.max(axis=1))
         self.least_axis_m = self.semi_axes_m.min(axis=1)
         self.squeeze = (self.least_axis_m[:, None] + 1e-300) / (self.semi_axes_m + 1e-300)

@@ -7,7 +7,7 @@ direction or in all. docs/bounds.md derives the allowances.
 
 import numpy as np
 
-from ..orbit.arrays import Array, gain, norm, unit
+from ..orbit.arrays import Array, dot, gain, norm, unit
 from ..orbit.reference import Frames
 from ..orbit.relative import Nodes, Trajectory, bent_constants
 from ..scenario.model import Scenario
@@ -25,7 +25,7 @@ _BETWEEN = 1.05
 #: The flow's own error, as a part of the nonlinear acceleration.
 _METHOD_ERROR = 1e-4
 _MAX_GUESSES, _HOPELESS_M = 30, 1e6
-_REWEIGHTINGS = 4
+_REWEIGHTINGS = 3
 
 
 def impulse_errors(
@@ -201,17 +201,24 @@ def clearest(shapes: Array, offsets_m: Array, semi_axes_m: Array) -> Array:
 
     Over an orbit the errors' set grows long and thin, and the line to a zone's centre then says
     little. This minimises the supports of `shapes` (m, J, 3, 3) and of the zone, with n·offset
-    fixed, by reweighted least squares. Any normal gives a true bound, so nothing rests on its
-    convergence.
+    fixed, by reweighted least squares, both from that line and from square to the set's length.
+    Any normal gives a true bound, so nothing rests on its convergence.
     """
+    longest = np.linalg.eigh(shapes.sum(axis=1))[1][..., -1]
+    normals = unit(np.stack([offsets_m, offsets_m - longest * dot(longest, offsets_m)[:, None]]))
     zones = (semi_axes_m**2 + 1e-6)[:, None, :, None] * np.eye(3)
     shapes = np.concatenate([shapes, zones], axis=1).reshape(len(offsets_m), -1, 9)
-    normals, least = unit(offsets_m), 1e-3 * (semi_axes_m.min(axis=1)[:, None, None] + 1e-3)
+    least = 1e-3 * (semi_axes_m.min(axis=1)[:, None] + 1e-3)
+
+    def supports() -> Array:
+        squares = (normals[..., :, None] * normals[..., None, :]).reshape(2, -1, 9, 1)
+        return np.sqrt(np.abs(shapes @ squares))[..., 0]
+
     for _ in range(_REWEIGHTINGS):
-        squares = shapes @ (normals[:, :, None] * normals[:, None]).reshape(-1, 9, 1)
-        blend = (1 / (np.sqrt(np.abs(squares)) + least)).swapaxes(1, 2) @ shapes
-        normals = unit(np.linalg.solve(blend.reshape(-1, 3, 3), offsets_m[..., None])[..., 0])
-    return normals
+        blend = ((1 / (supports() + least))[:, :, None] @ shapes).reshape(2, -1, 3, 3)
+        normals = unit(np.linalg.solve(blend, offsets_m[None, :, :, None])[..., 0])
+    first, second = dot(normals, offsets_m) - supports().sum(axis=-1)
+    return np.where((second > first)[:, None], normals[1], normals[0])
 
 
 def _carried(basis: Array, constants: Array) -> Array:

@@ -55,10 +55,8 @@ class TrackTable:
     def predict(self, times_s: Array, which: Array, aged: Array | None) -> tuple[Array, Array]:
         """Hill states (t, k, 6), and the radii (t, k, 2) of their positions and velocities."""
         if not self._free.any():
-            radii = self._radii[which] * (1.0, 0.0)
-            return tuple(
-                np.repeat(each[None], len(times_s), 0) for each in (self._first[which], radii)
-            )
+            states, errors = self._first[None, which], self._radii[None, which] * (1.0, 0.0)
+            return states.repeat(len(times_s), axis=0), errors.repeat(len(times_s), axis=0)
         span = self._span(times_s[0], times_s[-1])
         knots = self._times[span]
         states = hermite(knots, self._states[span, which], self._rates[span, which], times_s)

@@ -149,12 +149,15 @@ def test_a_pass_at_the_end_of_a_day_is_judged_by_the_worst_radial_push():
         direction = np.sign(np.sin(half)) * np.array([np.cos(half), 2 * np.sin(half), 0])
         return size * direction / np.linalg.norm(direction)
 
-    ball = pinned([0, 0, 0], 500, passive_safety_s=DAY_S)
-    flown = scenario(chaser=chaser, obstacles=[ball], errors={"acceleration_mps2": size})
-    now = situation(flown)
-    true = clearance(fly(flown, [now.state], times, push=worst).hill[:, 0, :3], [500] * 3)
-    assert true < 370
-    assert true - 120 < certify(now, Schedule(), 60).margins["drift rock"] <= true
+    errors = {"acceleration_mps2": size}
+    flown = scenario(chaser=chaser, errors=errors)
+    path = fly(flown, [situation(flown).state], times, push=worst).hill[:, 0, :3]
+    nearest_m = float(np.linalg.norm(path, axis=1).min())
+    assert nearest_m < 870
+    for radius_m, holds in ((nearest_m - 130, True), (nearest_m + 1, False)):
+        ball = pinned([0, 0, 0], radius_m, passive_safety_s=DAY_S)
+        now = situation(scenario(chaser=chaser, obstacles=[ball], errors=errors))
+        assert certify(now, Schedule(), 60).holds == holds
 
 
 def test_a_hold_on_the_v_bar_is_not_safe_for_a_day_under_a_push():

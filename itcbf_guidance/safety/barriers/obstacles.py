@@ -60,11 +60,11 @@ class KeepOutSpheres(Barrier):
         margins, slack = seen.gap_m - seen.sag_m - balls, 2 * seen.sag_m
         # Where a ball of error does not fit, only its extent towards the obstacle counts. A long
         # drift's ball says so little that it is not even left to stand for the least margin.
-        wanted = np.zeros((len(near), 1))
+        wanted = np.where(seen.gap_m + seen.sag_m > 0, 0.0, -np.inf)
         if tube.is_long_drift:
             wanted = np.maximum(seen.gap_m.min(axis=1, keepdims=True), 0.0)
         for tilted in (True,) if tube.is_long_drift else (False, True):
-            rows, pieces = np.nonzero((margins < wanted) & (seen.gap_m > seen.sag_m))
+            rows, pieces = np.nonzero((margins < wanted) & (seen.gap_m < np.inf))
             if len(pieces):
                 directed = self._directed(tube, seen, near, rows, pieces, tilted)
                 margins[rows, pieces] = np.fmax(margins[rows, pieces], directed)
