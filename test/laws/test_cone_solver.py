@@ -6,20 +6,21 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-from itcbf_guidance.laws.planning.cone_solver import solve_cones
+from benchmarks import cone_solvers
+from itcbf_guidance.laws.planning.cone_solver import solve_with_duals
 from itcbf_guidance.laws.planning.slots import Slots
 from itcbf_guidance.scenario.model import Timing
 
 
-@pytest.mark.parametrize("strained", [False, True])
+@pytest.mark.parametrize("tight", [False, True])
 @pytest.mark.parametrize("seed", range(6))
-def test_the_optimum_matches_a_fine_polygon_in_highs(seed, strained):
+def test_the_optimum_matches_a_fine_polygon_in_highs(seed, tight):
     random, count, slots = np.random.default_rng(seed), 12, 6
     rows = random.normal(size=(count, slots, 4)) * [0, 1, 1, 0]
     rows[..., 0] = -0.05 * random.random((count, slots))
     floor, price = random.normal(size=count), 10 ** random.uniform(-1, 3, count)
     cost, cap = random.uniform(1, 2, slots), random.uniform(0.1, 2, slots)
-    *_, x = solve_cones(rows, floor, price, cost, cap, strained)
+    *_, (x, multipliers) = solve_with_duals(rows, floor, price, cost, cap, tight)
     assert (np.linalg.norm(x[:, 1:], axis=1) <= x[:, 0]).all() and (x[:, 0] <= cap).all()
     ours = cost @ x[:, 0] + price @ np.maximum(floor - np.einsum("mki,ki->m", rows, x), 0)
 
@@ -30,6 +31,16 @@ def test_the_optimum_matches_a_fine_polygon_in_highs(seed, strained):
     objective = np.append(np.repeat(cost, 720), price)
     best = linprog(objective, np.vstack([-gains, caps]), np.append(-floor, cap))
     assert ours == pytest.approx(best.fun, rel=5e-4)
+    assert multipliers == pytest.approx(-best.ineqlin.marginals[:count], rel=0.05, abs=0.02)
+
+
+@pytest.mark.parametrize(("name", "module"), [("Clarabel", "clarabel"), ("ECOS", "ecos")])
+def test_a_library_finds_the_same_optimum_of_a_recorded_program(name, module):
+    pytest.importorskip(module)
+    program = cone_solvers.recorded("paper")[0]
+    solvers = {key: cone_solvers.SOLVERS[key] for key in (cone_solvers.OURS, name)}
+    ours, theirs = cone_solvers.measure([program], solvers)[1]
+    assert ours > 0.1 and ours == pytest.approx(theirs, rel=cone_solvers.SAME_COST)
 
 
 @given(

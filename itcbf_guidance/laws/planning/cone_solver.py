@@ -4,8 +4,9 @@
     subject to  rows·x + shortfall ≥ floor,  shortfall ≥ 0,  |u_k| ≤ t_k ≤ cap_k
 
 with x_k = (t_k, u_k). SciPy has no cone solver: HiGHS would need each norm as dozens of facets,
-and SLSQP stalls where a burn vanishes. The shortfalls make every instance feasible, so there is
-always an answer. The method uses Nesterov–Todd scaling and Mehrotra's corrector.
+and SLSQP stalls where a burn vanishes. Clarabel and ECOS are sparse, and slower on these dense rows
+(benchmarks/cone_solvers.py). The shortfalls make every instance feasible, so there is always an
+answer. The method uses Nesterov–Todd scaling and Mehrotra's corrector.
 """
 
 from collections.abc import Iterator
@@ -18,31 +19,44 @@ from ...orbit.arrays import Array
 _SIGNS = np.array([1.0, -1.0, -1.0, -1.0])
 _METRIC = np.diag(_SIGNS)
 _MAX_ITERATIONS = 60
-_ROUGH_GAP, _GAP = 2e-2, 3e-6
+#: The duality gaps of the rough answer and of the optimal one, as parts of the objective.
+_ROUGH_GAP, GAP = 2e-2, 3e-6
+#: The first iterate's burns are this part of the largest floor, or of this many m/s.
+_FIRST_SHARE, _LEAST_FLOOR_MPS = 1 / 3, 1e-4
+#: Its multipliers are a few times a burn's cost; with `tight`, also this part of the top price.
+#: These three were chosen for the fewest iterations on programs from the shipped scenarios.
+_FIRST_MULTIPLIER, _PRICE_SHARE = 3.0, 1 / 300
+#: An objective below this part of the first burns is as good as zero.
+_NEGLIGIBLE = 3e-3
+#: A step goes this part of the way to the cones' edge, and aims at no less than this part of the
+#: gap, squared. Bolder steps leave the iterates so far off centre that the next ones are short.
+_STEP_SHARE, _LEAST_CENTRING = 0.97, 0.03
+#: The normal matrix's diagonal is raised by this part, against round-off when rows repeat.
+_DAMPING = 1e-14
 
 
 def solve_cones(
-    rows: Array, floor: Array, price: Array, cost: Array, cap: Array, strained: bool = False
+    rows: Array, floor: Array, price: Array, cost: Array, cap: Array, tight: bool = False
 ) -> Iterator[Array]:
     """`solve_with_duals` without the multipliers."""
-    return (x for x, _ in solve_with_duals(rows, floor, price, cost, cap, strained))
+    return (x for x, _ in solve_with_duals(rows, floor, price, cost, cap, tight))
 
 
 def solve_with_duals(
-    rows: Array, floor: Array, price: Array, cost: Array, cap: Array, strained: bool = False
+    rows: Array, floor: Array, price: Array, cost: Array, cap: Array, tight: bool = False
 ) -> Iterator[tuple[Array, Array]]:
     """A rough x (k, 4), and then the optimal one, each with the multipliers (m,) of the `rows`.
 
     The rows, (m, k, 4), should be of about unit size.
 
-    The rough one lets a caller see that rows are missing at half the cost. `strained` says that
+    The rough one lets a caller see that rows are missing at half the cost. `tight` says that
     some rows may not be met, so that their multipliers should start near their prices.
     """
     count, slots = rows.shape[:2]
     flat, stacked = rows.reshape(count, -1), np.ascontiguousarray(rows.transpose(1, 2, 0))
-    scale = max(float(floor.max(initial=0.0)), 1e-4)
+    scale = _FIRST_SHARE * max(float(floor.max(initial=0.0)), _LEAST_FLOOR_MPS)
 
-    multiplier = 3.0 + strained * price.max() / 30
+    multiplier = _FIRST_MULTIPLIER + tight * _PRICE_SHARE * price.max()
     product = multiplier * scale
 
     # Primal and dual are stacked, so that one call serves both. The linear variables are the
@@ -62,11 +76,11 @@ def solve_with_duals(
         dual_residual = -(linear[1, -count:] @ flat).reshape(slots, 4) - cones[1]
         dual_residual[:, 0] += cost + linear[1, :slots]
         gap = np.vdot(cones[0], cones[1]) + linear[0] @ linear[1]
-        objective = cost @ cones[0, :, 0] + price @ shortfall + 1e-3 * scale
+        objective = cost @ cones[0, :, 0] + price @ shortfall + _NEGLIGIBLE * scale
         if rough and gap < _ROUGH_GAP * objective:
             rough = False
             yield cones[0], linear[1, -count:]
-        if gap < _GAP * objective:
+        if gap < GAP * objective:
             break
         step = _newton_step(flat, stacked, cones, linear, primal_residual, dual_residual, gap)
         if step is None:
@@ -102,7 +116,7 @@ def _newton_step(
     capped = hessian - edge[:, :, None] * (edge / pivot[:, None])[:, None, :]
     response = (capped @ stacked).reshape(-1, count)
     normal = flat @ response
-    normal.flat[:: count + 1] = normal.diagonal() * (1 + 1e-14) + ratios[heads] + ratios[tails]
+    normal.flat[:: count + 1] = normal.diagonal() * (1 + _DAMPING) + ratios[heads] + ratios[tails]
     factor, failed = dpotrf(normal, overwrite_a=True, clean=False)
     if failed:
         return None
@@ -131,7 +145,7 @@ def _newton_step(
         return d_cones, d_linear, 1 / np.maximum(limit, 1e-9)
 
     d_cones, d_linear, room = direction(-cones[0], -linear[0])
-    target = max(1 - room.min(), 0.03) ** 2 * gap / (slots + linear.shape[1])
+    target = max(1 - room.min(), _LEAST_CENTRING) ** 2 * gap / (slots + linear.shape[1])
     # The corrector, in the scaled space where primal and dual are the same point.
     scaled = _scale(point, np.stack([cones[1], d_cones[1]]))
     centre, dual = scaled
@@ -145,7 +159,7 @@ def _newton_step(
     cone_aim -= stretch[:, None] * _scale(point, quotient)
     linear_aim = (target - d_linear[0] * d_linear[1]) / linear[1] - linear[0]
     d_cones, d_linear, room = direction(cone_aim, linear_aim)
-    length = np.minimum(1.0, 0.97 * room)
+    length = np.minimum(1.0, _STEP_SHARE * room)
     if not length.min() > 1e-12:
         return None
     return cones + length[:, None, None] * d_cones, linear + length[:, None] * d_linear
