@@ -42,14 +42,8 @@ class Zones:
         states, error_m, _ = forecast.predict(times_s, self.which)
         fresh = max(int(np.searchsorted(times_s, fresh_s, "right")) - 1, 0)
         error_m[fresh:] = error_m[fresh]
-        axes_m = getattr(forecast, "semi_axes_m", None)
-        axes_m = np.tile(forecast.radius_m[:, None], 3) if axes_m is None else axes_m
-        least_m = axes_m[self.which].min(axis=1)
-        self._centres, self._squeeze = (
-            states[..., :3].swapaxes(0, 1),
-            least_m[:, None] / axes_m[self.which],
-        )
-        self._keep_out_m = least_m[:, None] + error_m.T
+        self._centres, self._squeeze = states[..., :3].swapaxes(0, 1), forecast.squeeze[self.which]
+        self._keep_out_m = forecast.least_axis_m[self.which, None] + error_m.T
         if len(self.which) > _MOST_ZONES:
             # The first path stands for them all.
             first = np.broadcast_to(path_m.reshape(-1, *path_m.shape[-2:])[0], (len(times_s), 3))
