@@ -74,8 +74,9 @@ class Drift:
             return self._scale * relative - apply(gradient, offsets)
 
         linear = rows @ self._constants + self._lag(clock) * frames.target[:, 3:]
+        noise = 1e-12 * STEP_RAD * len(knots)
         offsets, forcing, creep, creep_rate = settle(
-            knots, rows, columns, linear, remainder, frames.radius_m[0]
+            knots, rows, columns, linear, remainder, frames.radius_m.max(), noise
         )
         self._creep, self._creep_rate = creep[::2], creep_rate[::2]
         #: The times of the knots.

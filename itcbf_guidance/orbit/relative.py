@@ -69,8 +69,9 @@ class Trajectory:
             return apply(axes, gravity.acceleration(there)) - own - apply(gradient, positions)
 
         linear = apply(rows, self._constants[np.searchsorted(burn_times_s, times)])
+        noise = 1e-15 * (_STEP_RAD * len(knots)) ** 2
         _, pull, creep, rate = settle(
-            knots, rows, frames.inverse[:, :, 3:], linear, remainder, frames.radius_m[0]
+            knots, rows, frames.inverse[:, :, 3:], linear, remainder, frames.radius_m[0], noise
         )
         self._creep, self._creep_rate = creep[::2], rate[::2]
         #: The largest nonlinear acceleration met; the error of the method is a small part of it.
@@ -104,16 +105,18 @@ def settle(
     columns: Array,
     linear: Array,
     remainder: Callable[[Array], Array],
-    limit_m: float,
+    radius_m: float,
+    noise: float,
 ) -> tuple[Array, Array, Array, Array]:
     """Solve p = linear + rows·creep, with d(creep)/dt = columns·remainder(p).
 
     All but `knots` are given at the knots and midway between them, and so are the results: p, the
-    remainder, the creep and its rate. Raises ArithmeticError if a step moves p by `limit_m`.
+    remainder, the creep and its rate. Round-off moves p by up to `noise` of the orbit's `radius_m`,
+    so less than that is not waited for. Raises ArithmeticError if the iteration does not settle.
     """
     steps, positions = np.diff(knots)[:, None], linear
     sixth, part = steps / 6, steps / 24
-    tolerance = 1e-7 + 1e-9 * np.abs(linear).max()
+    tolerance = 1e-7 + 1e-9 * np.abs(linear).max() + noise * radius_m
     creep = np.zeros((len(linear), 6))
     for _ in range(_MAX_ITERATIONS):
         pull = remainder(positions)
@@ -125,7 +128,7 @@ def settle(
         change = np.abs(positions - previous).max()
         if change <= tolerance:
             return positions, pull, creep, rate
-        if not change < limit_m:
+        if not change < radius_m:
             break
     raise ArithmeticError(TOO_FAR)
 
