@@ -58,7 +58,7 @@ def run(args: argparse.Namespace) -> int:
 
         write_atomically(out, campaign_page(read_campaign(folders[0]), _labels(folders)[0]))
     elif out.suffix.lower() in _PICTURES:
-        from ..report.page.paths import save_picture
+        from ..report.page.picture import save_picture
 
         save_picture(runs[folders[0]], out)
     else:

@@ -11,11 +11,11 @@ from matplotlib.ticker import MaxNLocator
 
 from ..campaign_record import PERCENTILES, Campaign, RunRow
 from . import markup
-from .canvas import BLUE, ORANGE, RED, inline, new_figure, styled
+from .canvas import BLUE, ORANGE, RED, Plane, inline, new_figure, styled
 from .markup import Html, Tone, amount, note, section, table
 from .paths import path_figure
 from .run_page import scenario_section, tone_of
-from .zones import Plane, zones_at_start
+from .zones import zones_at_start
 
 _MOST_PATHS = 200
 _WORST = 3
@@ -101,6 +101,12 @@ def _spread(campaign: Campaign) -> Html:
         (title, *(spread[name] for name in PERCENTILES))
         for key, title in _QUANTITIES.items()
         if (spread := campaign.summary.get(key))
+    ]
+    by_leg = campaign.summary.get("fuel_by_leg_mps") or {}
+    rows += [
+        (f"Fuel {label} (m/s)", *(spread[name] for name in PERCENTILES))
+        for label, spread in by_leg.items()
+        if spread and len(by_leg) > 1
     ]
     headings = ("", "Least", "1%", "5%", "Median", "95%", "99%", "Greatest")
     histograms = _histograms([row for row in campaign.rows if row.outcome != "error"])

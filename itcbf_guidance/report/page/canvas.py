@@ -24,7 +24,9 @@ INK, GREY, BLUE, ORANGE, GREEN, RED = (
     "#1d8a4e",
     "#c9372c",
 )
-SERIES = (BLUE, ORANGE, GREEN, "#8e4ec6", "#0e9aa7", "#c2418c", "#8c6d31", "#5b6875")
+PURPLE, TEAL, YELLOW = "#8e4ec6", "#0e9aa7", "#f2c94c"
+Plane = list[int]  # the Hill axes that run across and up a picture
+SERIES = (BLUE, ORANGE, GREEN, PURPLE, TEAL, "#c2418c", "#8c6d31", "#5b6875")
 _WIDTH_IN = 10.8
 _STYLE = {
     "axes.edgecolor": GREY,
@@ -55,8 +57,8 @@ def styled() -> Iterator[None]:
         yield
 
 
-def new_figure(height_in: float) -> Figure:
-    return Figure(figsize=(_WIDTH_IN, height_in), layout="constrained")
+def new_figure(height_in: float, laid_out: bool = True) -> Figure:
+    return Figure(figsize=(_WIDTH_IN, height_in), layout="constrained" if laid_out else None)
 
 
 def inline(figure: Figure, description: str) -> Html:
@@ -68,9 +70,15 @@ def inline(figure: Figure, description: str) -> Html:
         )
     box, body = re.findall(r'(?s)<svg [^>]*(viewBox="[^"]*")[^>]*>(.*)', buffer.getvalue())[0]
     body = re.sub(r'<g id="[^"]*"', "<g", body)  # they would repeat from figure to figure
+    body = re.sub(r'<path d="[^"]*"', _shortened, body)
     return tag(
         "figure", Html(f'<svg role="img" aria-label="{html.escape(description)}" {box}>{body}')
     )
+
+
+def _shortened(path: re.Match[str]) -> str:
+    """An outline to a hundredth of a point, which halves its size."""
+    return re.sub(r"(?<=\.\d\d)\d+| \n", "", path[0])
 
 
 def plain_ticks(axes: Axes) -> None:

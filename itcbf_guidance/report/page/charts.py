@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -27,6 +28,7 @@ from .canvas import (
 
 Series = tuple[Array, Array]
 _MOST_POINTS = 4000
+_MOST_NAMED = 12
 
 
 @dataclass(frozen=True)
@@ -49,9 +51,17 @@ def uncertified_stretches(run: Run) -> list[Stretch]:
     return stretches
 
 
+def from_goal(run: Run) -> Array:
+    """Each row's Hill state, less the one that the chaser was then to arrive with."""
+    path, goal = run.trajectory, run.scenario.goal
+    later = [(*change.position_m, *change.velocity_mps) for change in run.goal_changes]
+    goals = np.array([(*goal.position_m, *goal.velocity_mps), *later], float)
+    changes_s = [change.time_s for change in run.goal_changes]
+    return path.hill - goals[np.searchsorted(changes_s, path.time_s, "right")]
+
+
 def distance(run: Run) -> Series:
-    path = run.trajectory
-    return path.time_s, norm(path.hill[:, :3] - run.scenario.goal.position_m)
+    return run.trajectory.time_s, norm(from_goal(run)[:, :3])
 
 
 def fuel(run: Run) -> Series:
@@ -61,8 +71,8 @@ def fuel(run: Run) -> Series:
 
 
 def lyapunov(run: Run) -> Series:
-    path, goal = run.trajectory, np.array([*run.scenario.goal.position_m, 0, 0, 0])
-    errors = from_hill(path.target, path.hill - goal)
+    path = run.trajectory
+    errors = from_hill(path.target, from_goal(run))
     return path.time_s, Lyapunov(run.scenario.orbit).value(errors)
 
 
@@ -73,22 +83,33 @@ def least_margin(run: Run) -> Series:
     return (path.time_s, np.min(rows, axis=0)) if rows else (np.zeros(0), np.zeros(0))
 
 
+def applied_margins(run: Run) -> dict[str, Array]:
+    """The margins of the rules that applied at some time, the tightest first."""
+    margins = run.trajectory.margins
+    names = [name for name, margin in margins.items() if np.isfinite(margin).any()]
+    return {name: margins[name] for name in sorted(names, key=lambda name: margins[name].min())}
+
+
 def margins_figure(run: Run) -> Figure:
-    path = run.trajectory
-    units = sorted({margin_symbol(name) for name in path.margins})
+    path, ranked = run.trajectory, applied_margins(run).items()
+    units = sorted({margin_symbol(name) for name, _ in ranked})
     heights = [3.2 if unit == "m" else 1.8 for unit in units]
     figure, panels = _stacked(heights)
-    ranked = sorted(path.margins.items(), key=lambda item: item[1].min())
     for axes, unit in zip(panels, units, strict=True):
         curves = [(name, margin) for name, margin in ranked if margin_symbol(name) == unit]
         for rank, (name, margin) in enumerate(curves):
-            named = rank < len(SERIES)
-            look = {"label": short(name)} if named else {"color": GREY, "lw": 0.6, "zorder": 1}
+            look: dict[str, Any] = {"color": GREY, "lw": 0.6, "zorder": 1}
+            if rank < _MOST_NAMED:
+                dashed, colour = divmod(rank, len(SERIES))
+                look = {
+                    "label": short(name),
+                    "color": SERIES[colour],
+                    "ls": "--" if dashed else "-",
+                }
             axes.plot(*_thinned(path.time_s, margin), **look)
         _margin_scale(axes, [margin for _, margin in curves])
         axes.set_ylabel(f"margin ({unit})")
-        spans = [(s.start_s, s.end_s - s.start_s) for s in uncertified_stretches(run)]
-        _shade(axes, spans, ORANGE, "not certified")
+        shade_uncertified(axes, run)
         legend_beside(axes)
     return figure
 
@@ -126,7 +147,9 @@ def convergence_figure(run: Run) -> Figure:
     fast.plot(*_thinned(times_s, norm(run.trajectory.hill[:, 3:])))
     fast.set(ylabel="Hill speed (m/s)", ylim=(0, 1.2 * fast.get_ylim()[1]))
     if limit:
-        allowed_mps = limit.at_goal_mps + limit.slope_per_s * distance_m
+        allowed_mps = limit.at_goal_mps + limit.slope_per_s * norm(
+            run.trajectory.hill[:, :3] - goal.position_m
+        )
         fast.plot(*_thinned(times_s, allowed_mps), color=RED, lw=0.8, ls="--", label="speed limit")
     if goal.closing_speed_mps:
         fast.axhspan(*goal.closing_speed_mps, color=GREEN, alpha=0.15, lw=0, label="closing speed")
@@ -159,6 +182,11 @@ def comparison_figure(runs: Mapping[str, Run]) -> Figure:
     return figure
 
 
+def shade_uncertified(axes: Axes, run: Run) -> None:
+    spans = [(s.start_s, s.end_s - s.start_s) for s in uncertified_stretches(run)]
+    _shade(axes, spans, ORANGE, "not certified")
+
+
 def _stacked(heights_in: Sequence[float]) -> tuple[Figure, list[Axes]]:
     figure = new_figure(sum(heights_in) + 0.4)
     grid = figure.subplots(len(heights_in), sharex=True, squeeze=False, height_ratios=heights_in)
@@ -187,6 +215,7 @@ def _log_scale(axes: Axes, floor: float = 0.0) -> None:
 
 def _margin_scale(axes: Axes, margins: Sequence[Array]) -> None:
     """Logarithmic on each side of zero, since a margin matters most when it is small."""
+    margins = [margin[np.isfinite(margin)] for margin in margins]
     least = [float(margin.min()) for margin in margins if margin.size] or [1.0]
     low, high = min(least), max((float(m.max()) for m in margins if m.size), default=1.0)
     finest = max(min(map(abs, least)), 1e-5 * max(abs(low), abs(high)), 1e-9)

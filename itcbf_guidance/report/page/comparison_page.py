@@ -11,12 +11,12 @@ from ...scenario import scenario_to_dict
 from ...scenario.problems import KeyPath, key_text
 from ..record import Run, tightest
 from . import markup
-from .canvas import SERIES, inline, short, styled
+from .canvas import SERIES, Plane, inline, short, styled
 from .charts import comparison_figure
 from .markup import Html, note, section, table
 from .paths import path_figure
 from .run_page import tone_of
-from .zones import Plane, zones_at_closest
+from .zones import zones_at_closest
 
 MOST_RUNS = len(SERIES)
 

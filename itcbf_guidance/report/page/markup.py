@@ -1,5 +1,7 @@
 """HTML building blocks. Any string that is not already `Html` is escaped on its way in."""
 
+import base64
+import hashlib
 import html
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -8,7 +10,7 @@ from typing import Literal
 
 Tone = Literal["good", "warn", "bad"]
 _MOST_ROWS = 500
-# The page needs no script and no network, so the browser is told to allow neither.
+# The browser is told to allow no network, and no script but ours, which it knows by its hash.
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 
 
@@ -26,15 +28,23 @@ def tag(name: str, *children: object, style: str = "") -> Html:
     return Html(f"<{name}{classes}>{join(children)}</{name}>")
 
 
-def document(title: str, subtitle: str, *body: Html) -> str:
-    sheet = resources.files(__package__).joinpath("style.css").read_text(encoding="utf-8")
+def asset(name: str) -> str:
+    """The text of a file beside this one."""
+    return resources.files(__package__).joinpath(name).read_text(encoding="utf-8")
+
+
+def document(title: str, subtitle: str, *body: Html, script: str = "") -> str:
+    sheet, policy = asset("style.css"), _POLICY
+    if script:
+        digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+        policy, script = f"{policy}; script-src 'sha256-{digest}'", f"<script>{script}</script>"
     heading = tag("header", tag("h1", title), tag("p", subtitle))
     return (
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
-        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'
+        f'<meta http-equiv="Content-Security-Policy" content="{policy}">\n'
         f"{tag('title', title)}\n<style>\n{sheet}</style></head>\n"
-        f"<body>{tag('main', heading, *body)}</body></html>\n"
+        f"<body>{tag('main', heading, *body)}{script}</body></html>\n"
     )
 
 

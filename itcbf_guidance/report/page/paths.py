@@ -1,132 +1,185 @@
 """Paths in the Hill frame, in and out of the orbit's plane, to scale."""
 
 import math
-from collections.abc import Callable, Sequence
-from pathlib import Path
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
+from matplotlib.patches import Patch, Rectangle
 
 from ...orbit.arrays import Array, norm
-from ...scenario.model import Scenario
+from ...scenario.model import Obstacle, Scenario
 from ..record import Run
-from .canvas import BLUE, GREEN, GREY, INK, ORANGE, RED, new_figure, short, styled
-from .zones import Plane, Zone, draw_corridor, draw_goal, draw_zones, zones_at_closest
+from .canvas import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, Plane, new_figure, short
+from .drifts import Drift, free_drifts, spread_and_least
+from .holds import Hold, draw_waypoints, holds
+from .views import SHAPE, View, close_ups
+from .zones import Zone, draw_corridor, draw_goal, draw_zones, in_force, zones_at_closest
 
 Painter = Callable[[Axes, Plane], object]
-_VIEWS = {
-    "In plane": ([1, 0], "x, radial (m)"),
-    "Out of plane": ([1, 2], "z, orbit normal (m)"),
-}
-_PANEL_WIDTH_IN = 10.0
+PLANES = {"In plane": [1, 0], "Out of plane": [1, 2]}
+PANEL_WIDTH_IN = 10.0
+MOST_DRIFTS_DRAWN = 16
+_LABELS = ("x, radial (m)", "y, along track (m)", "z, orbit normal (m)")
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """All that the pictures of a run draw, worked out once. The run must have a trajectory."""
+
+    run: Run
+    zones: list[Zone]
+    drifts: list[Drift]
+    holds: list[Hold]
+    close_ups: list[View]
+
+    @classmethod
+    def of(cls, run: Run) -> "Scene":
+        return cls(run, zones_at_closest(run), free_drifts(run), holds(run), close_ups(run))
+
+
+@dataclass(frozen=True, eq=False)
+class Overview:
+    """Both planes at one scale. `heights` are each panel's, as shares of its width."""
+
+    scenario: Scenario
+    zones: Sequence[Zone]
+    centre_m: Array
+    across_m: float
+    heights: list[float]
+
+    @classmethod
+    def around(cls, scenario: Scenario, zones: Sequence[Zone], points_m: Array) -> "Overview":
+        low, high = _extent(scenario, zones, points_m)
+        span = (high - low) * 1.1
+        # The largest scale at which each panel is no taller than this.
+        across_m = max(span[1], span[0] / 0.5, span[2] / 0.4, 1e-3)
+        heights = [max(span[axis] / across_m, 0.15) + 0.02 for axis in (0, 2)]
+        return cls(scenario, zones, (low + high) / 2, across_m, heights)
+
+    def draw(self, panels: Sequence[Axes], paint: Painter) -> None:
+        """On one panel or on two."""
+        for axes, height, title in zip(panels, self.heights, PLANES, strict=False):
+            _view(axes, title, self.centre_m, self.across_m, height)
+            _draw(axes, PLANES[title], self.scenario, self.zones, paint)
+        for axes in panels[:-1]:
+            axes.set_xlabel("")
 
 
 def path_figure(
     scenario: Scenario, zones: Sequence[Zone], points_m: Array, paint: Painter
 ) -> Figure:
-    """Both views, one above the other, around `points_m` (n, 3) and the zones near them."""
-    low, high = _extent(scenario, zones, points_m)
-    centre, span = (low + high) / 2, (high - low) * 1.1
-    # Both panels take one scale: the largest at which each is no taller than this.
-    across_m = max(span[1], span[0] / 0.5, span[2] / 0.4, 1e-3)
-    heights = [max(span[axis] / across_m, 0.15) for axis in (0, 2)]
-    figure = new_figure(_PANEL_WIDTH_IN * sum(heights) + 1.8)
-    panels = figure.subplots(2, height_ratios=heights)
-    for axes, height, title in zip(panels, heights, _VIEWS, strict=True):
-        _view(axes, title, centre, across_m, height)
-        _draw(axes, _VIEWS[title][0], scenario, zones, paint)
-    panels[0].set_xlabel("")
-    _legend(figure, panels[0], scenario)
+    """Both planes, one above the other, around `points_m` (n, 3) and the zones near them."""
+    overview = Overview.around(scenario, zones, points_m)
+    figure = new_figure(PANEL_WIDTH_IN * sum(overview.heights) + 1.4)
+    panels = list(figure.subplots(2, height_ratios=overview.heights))
+    overview.draw(panels, paint)
+    add_legend(figure, panels[:1], scenario)
     return figure
 
 
-def run_path_figure(run: Run, zones: Sequence[Zone]) -> Figure:
-    return path_figure(run.scenario, zones, run.trajectory.hill[:, :3], _painter(run))
+def run_path_figure(scene: Scene) -> Figure:
+    run = scene.run
+    return path_figure(run.scenario, scene.zones, run.trajectory.hill[:, :3], run_painter(scene))
 
 
-def close_up_figure(run: Run, zones: Sequence[Zone]) -> Figure:
-    """Both views of the last stretch, side by side."""
-    figure = new_figure(3.9)
-    for axes, title in zip(figure.subplots(1, 2), _VIEWS, strict=True):
-        _close_up(axes, title, run, zones)
+def close_up_figure(scene: Scene, view: View) -> Figure:
+    """Both planes, side by side."""
+    # Every close-up has one shape, and a layout engine would double the time to draw it.
+    figure = new_figure(3.3, laid_out=False)
+    figure.subplots_adjust(left=0.075, right=0.99, bottom=0.13, top=0.92, wspace=0.18)
+    for axes, title in zip(figure.subplots(1, 2), PLANES, strict=True):
+        draw_close_up(axes, title, scene, view)
     return figure
 
 
-def save_picture(run: Run, file: Path) -> None:
-    """The verdict and the path as a picture that stands alone, in the format of `file`."""
-    outcome = run.outcome if run.complete else "incomplete"
-    title = (
-        f"{short(run.scenario.name)}: {outcome} at {run.end_time_s:.0f} s, "
-        f"{run.total_delta_v_mps:.3g} m/s in {len(run.impulses)} burns"
-    )
-    with styled():
-        figure = run_path_figure(run, zones_at_closest(run))
-        figure.set_figheight(figure.get_figheight() + 0.3)
-        figure.suptitle(title, fontsize=12, fontweight="bold")
-        figure.savefig(file, dpi=110)
-
-
-def _close_up(axes: Axes, title: str, run: Run, zones: Sequence[Zone]) -> None:
-    scenario, path = run.scenario, run.trajectory.hill[:, :3]
-    reach_m = max(0.03 * float(norm(np.ptp(path, axis=0))), 4 * scenario.goal.position_tolerance_m)
-    if scenario.constraints.corridor:
-        reach_m = min(reach_m, scenario.constraints.corridor.range_m)
-    outside = np.flatnonzero(norm(path - path[-1]) > reach_m)
-    stretch = path[outside[-1] if outside.size else 0 :]
-    centre = (path[-1] + stretch.mean(axis=0)) / 2
-    _view(axes, title, centre, 2.6 * reach_m, 0.68)
-    axes.set_title(f"{title}, the end")
-    _draw(axes, _VIEWS[title][0], scenario, zones, _painter(run))
+def draw_close_up(axes: Axes, title: str, scene: Scene, view: View) -> None:
+    run = scene.run
+    _view(axes, title, view.centre_m, view.across_m, SHAPE)
+    axes.set_title(f"{title}, {short(view.title)}")
+    during_s = np.linspace(view.start_s, view.end_s, 50)
+    lifted = [z.obstacle for z in scene.zones if not in_force(run, z.obstacle, during_s).any()]
+    # A waypoint far above or below this part of the path would seem to lie on it.
+    near = [w for w in run.scenario.waypoints if view.shows(np.array(w.position_m), w.radius_m)]
+    scenario = replace(run.scenario, waypoints=tuple(near))
+    _draw(axes, PLANES[title], scenario, scene.zones, run_painter(scene, view), lifted)
 
 
 def _extent(scenario: Scenario, zones: Sequence[Zone], points_m: Array) -> tuple[Array, Array]:
     goal, corridor = np.array(scenario.goal.position_m), scenario.constraints.corridor
-    points = np.vstack([points_m, goal, scenario.chaser.position_m])
+    waypoints = [waypoint.position_m for waypoint in scenario.waypoints]
+    points = np.vstack([points_m, goal, scenario.chaser.position_m, *waypoints])
     size_m = float(norm(np.ptp(points, axis=0)))
-    spheres = [
-        (zone.centre_m, zone.obstacle.radius_m) for zone in zones if zone.clearance_m < 0.3 * size_m
+    shapes = [
+        (zone.centre_m, np.array(zone.obstacle.axes_m))
+        for zone in zones
+        if zone.clearance_m < 0.3 * size_m
     ]
-    spheres.append((goal, corridor.range_m if corridor else scenario.goal.position_tolerance_m))
+    reach_m = corridor.range_m if corridor else scenario.goal.position_tolerance_m
+    shapes.append((goal, np.full(3, reach_m)))
     corners = [
-        centre + sign * radius for centre, radius in spheres if radius < size_m for sign in (-1, 1)
+        centre + sign * axes_m
+        for centre, axes_m in shapes
+        if axes_m.max() < size_m
+        for sign in (-1, 1)
     ]
     points = np.vstack([points, *corners])
     return points.min(axis=0), points.max(axis=0)
 
 
 def _view(axes: Axes, title: str, centre: Array, across_m: float, height: float) -> None:
-    plane, label = _VIEWS[title]
+    plane = PLANES[title]
     (x, y), half = centre[plane], across_m / 2
     axes.set(xlim=(x - half, x + half), ylim=(y - half * height, y + half * height), aspect="equal")
-    axes.set(title=title, xlabel="y, along track (m)", ylabel=label)
+    axes.set(title=title, xlabel=_LABELS[plane[0]], ylabel=_LABELS[plane[1]])
 
 
 def _draw(
-    axes: Axes, plane: Plane, scenario: Scenario, zones: Sequence[Zone], paint: Painter
+    axes: Axes,
+    plane: Plane,
+    scenario: Scenario,
+    zones: Sequence[Zone],
+    paint: Painter,
+    lifted: Collection[Obstacle] = (),
 ) -> None:
     draw_corridor(axes, plane, scenario)
-    draw_zones(axes, plane, zones)
+    draw_zones(axes, plane, zones, lifted)
+    draw_waypoints(axes, plane, scenario)
     paint(axes, plane)
     axes.plot(*np.array(scenario.chaser.position_m)[plane], "o", mfc="white", c=INK, label="start")
     draw_goal(axes, plane, scenario)
 
 
-def _painter(run: Run) -> Painter:
-    path = run.trajectory
+def run_painter(scene: Scene, view: View | None = None) -> Painter:
+    """Paints the run. A close-up gets only the drifts and the burns of its own time."""
+    run, path = scene.run, scene.run.trajectory
+    start_s, end_s = (view.start_s, view.end_s) if view else (0.0, math.inf)
+    drifts = [d for d in scene.drifts if start_s <= d.until_s <= end_s]
+    across_m = view.across_m if view else math.inf
+    closer = [other for other in scene.close_ups if other.across_m < across_m]
 
     def positions_at(times_s: Sequence[float]) -> Array:
         return path.hill[np.searchsorted(path.time_s[:-1], np.subtract(times_s, 1e-6)), :3]
 
     def paint(axes: Axes, plane: Plane) -> None:
-        axes.plot(*path.hill[:, plane].T, color=BLUE, lw=1.8, label="chaser", zorder=3)
-        if run.impulses:
-            places = positions_at([burn.time_s for burn in run.impulses])[:, plane]
-            pushes = np.array([burn.applied_mps for burn in run.impulses])
+        during = (path.time_s >= start_s) & (path.time_s <= end_s)
+        if not during.all():
+            axes.plot(*path.hill[:, plane].T, color=BLUE, lw=1, alpha=0.4, zorder=3)
+        axes.plot(*path.hill[during][:, plane].T, color=BLUE, lw=1.8, label="chaser", zorder=3)
+        _draw_drifts(axes, plane, drifts)
+        if closer and plane == PLANES["In plane"]:
+            _draw_frame(axes, plane, max(closer, key=lambda other: other.across_m))
+        if burns := [burn for burn in run.impulses if start_s <= burn.time_s <= end_s]:
+            places = positions_at([burn.time_s for burn in burns])[:, plane]
+            pushes = np.array([burn.applied_mps for burn in burns])
             _draw_burns(axes, places, pushes[:, plane], float(norm(pushes).max()))
+        if run.goal_changes:
+            goals = np.array([change.position_m for change in run.goal_changes])[:, plane]
+            axes.plot(*goals.T, "*", mfc="white", color=GREEN, ms=12, label="new goal", zorder=5)
         if run.violations:
             places = positions_at([violation.time_s for violation in run.violations])[:, plane]
             axes.plot(*places.T, "X", color=RED, mec="white", ms=11, label="violation", zorder=6)
@@ -134,6 +187,27 @@ def _painter(run: Run) -> Painter:
             axes.plot(*path.hill[-1, plane], "D", color=BLUE, ms=5, label="end", zorder=5)
 
     return paint
+
+
+def _draw_drifts(axes: Axes, plane: Plane, drifts: Sequence[Drift]) -> None:
+    if not drifts:
+        return
+    margins_m = np.array([drift.margin_m for drift in drifts])
+    gap = np.full((1, 3), np.nan)
+    # As one line, which unlike a collection is clipped and simplified before it is written.
+    shown = spread_and_least(margins_m, MOST_DRIFTS_DRAWN)
+    joined = np.vstack([part for k in shown for part in (drifts[k].path_m, gap)])
+    look: dict[str, Any] = {"color": PURPLE, "zorder": 2.5}
+    axes.plot(*joined[:, plane].T, lw=0.6, alpha=0.45, label="free drift", **look)
+    tightest = drifts[int(margins_m.argmin())].path_m
+    axes.plot(*tightest[:, plane].T, lw=1.2, label="tightest drift", **look)
+
+
+def _draw_frame(axes: Axes, plane: Plane, view: View) -> None:
+    """Where the next close-up is."""
+    size = view.across_m * np.array([1, SHAPE])
+    corner = tuple(view.centre_m[plane] - size / 2)
+    axes.add_artist(Rectangle(corner, *size, fill=False, ec=GREY, lw=0.7, ls=":", zorder=1))
 
 
 def _draw_burns(axes: Axes, places: Array, pushes: Array, largest_mps: float) -> None:
@@ -152,18 +226,24 @@ def _draw_burns(axes: Axes, places: Array, pushes: Array, largest_mps: float) ->
         axes.quiver(*places[seen].T, *arrows.T, color=ORANGE, zorder=4, **inches)
 
 
-def _legend(figure: Figure, axes: Axes, scenario: Scenario) -> None:
-    handles = axes.get_legend_handles_labels()[0]
+def add_legend(figure: Figure, panels: Sequence[Axes], scenario: Scenario) -> None:
+    named: dict[str, Any] = {}
+    for axes in panels:
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
+            named.setdefault(label, handle)
+    handles = list(named.values())
     if scenario.obstacles:
         handles.append(Patch(fc="#f8e5e3", ec=RED, label="obstacle"))
     if scenario.constraints.corridor:
-        handles.append(Patch(fc="#eceff2", ec=GREY, label="keep-out sphere"))
+        handles.append(Patch(fc="#eceff2", ec=GREY, label="corridor's range"))
         handles.append(Patch(fc="#dcf2e4", ec=GREEN, label="corridor"))
     if scenario.constraints.behind_target:
         handles.append(Line2D([], [], color=RED, lw=0.8, ls=":", label="stay behind"))
     longest = max(len(str(handle.get_label())) for handle in handles)
-    columns = min(len(handles), 5 if len(handles) > 9 or longest > 15 else 9)
+    columns = min(len(handles), 5 if longest > 24 else 7 if len(handles) > 9 or longest > 16 else 9)
     # An empty strip holds the legend, which older layout engines make no room for.
-    strip = 0.28 * math.ceil(len(handles) / columns) / figure.get_figheight()
+    strip_in = 0.1 + 0.2 * math.ceil(len(handles) / columns)
+    figure.set_figheight(figure.get_figheight() + strip_in)
+    strip = strip_in / figure.get_figheight()
     figure.set_layout_engine("constrained", rect=(0, strip, 1, 1 - strip))
     figure.legend(handles=handles, loc="lower center", ncols=columns, columnspacing=1.4)
