@@ -6,16 +6,16 @@ from dataclasses import replace
 
 from ..laws.base import Law, Proposal
 from ..laws.hold import HoldLaw
-from ..laws.planned import PlannedLaw
-from ..laws.retreat import RetreatLaw
 from ..safety.alerts import Alerts
 from ..safety.certificate import Certificate
 from ..safety.gate import Gate, check
 from ..safety.observer import Observer
 from ..safety.situation import Situation
 from ..safety.values import TIME_TOLERANCE_S, Schedule
-from ..scenario.model import Timing
 from .worker import Worker, ask
+
+#: After a refusal, a search is made again only this part of a dwell later: it would find the same.
+_RETRY_DWELLS = 0.25
 
 
 class Arbiter:
@@ -26,136 +26,177 @@ class Arbiter:
     never keeps an escape waiting.
     """
 
-    def __init__(self, timing: Timing, alerts: Alerts, planning_s: float) -> None:
-        self.gate, self._timing, self._alerts = Gate(timing), timing, alerts
+    def __init__(self, gate: Gate, observer: Observer, alerts: Alerts, planning_s: float) -> None:
+        self._gate, self._observer, self._alerts = gate, observer, alerts
+        self._timing = observer.scenario.timing
         self._planner = Worker(planning_s, alerts) if planning_s else None
         self._rescuer = Worker(planning_s, alerts) if planning_s else None
         self._hold = HoldLaw()
         self._law: Law | None = None
+        self._looks_ahead = True
         self.proposal = Proposal(Schedule(), -math.inf, "waiting for the first plan", aim="hold")
+        #: Whether the law's last proposals were all refused, and whether nothing at all passed.
         self.falling_back = self._conceded = False
         # When the law is next due to be asked, and when the held schedule is due to be renewed.
-        self._review_s = self._renew_s = -math.inf
+        self._review_s = self._renew_s = self._concede_s = -math.inf
 
-    def attend(self, observer: Observer, time_s: float, law: Law, urged: bool) -> None:
-        """Do whatever is due at a sample. `urged` asks the law even if it is not."""
-        gate, situation = self.gate, observer.situation
-        looks_ahead = getattr(law, "looks_ahead", True)
-        if law is not self._law:
-            self._law, self._review_s = law, -math.inf
-        if self._alerts.take_recheck():
-            gate.recheck(situation())
+    @property
+    def workers(self) -> tuple[Worker, ...]:
+        return tuple(worker for worker in (self._planner, self._rescuer) if worker)
+
+    @property
+    def awaits_first_answer(self) -> bool:
+        """Whether the first search is still under way in the background."""
+        asked = any(worker.is_thinking for worker in self.workers)
+        return asked and not any(worker.answers for worker in self.workers)
+
+    def recheck(self) -> None:
+        """Judge the held schedule again, if something that it assumed has changed."""
+        if self._observer.needs_recheck:
+            self._gate.recheck(self._observer.situation())
             self._review_s = -math.inf
-            self._renew_s = self._renew_s if gate.held.holds else -math.inf
+            self._renew_s = self._renew_s if self._gate.held.holds else -math.inf
+        self._alerts.valid_until_s = math.inf
 
-        planner = self._planner if isinstance(law, PlannedLaw | RetreatLaw | HoldLaw) else None
-        if planner:
-            reply = planner.poll(time_s, gate.held.schedule)
-            if reply and reply.law is law:
-                self._weigh(situation(), reply.proposals, looks_ahead)
-                if reply.late:
-                    self._alerts.add("the plan came too late for its first burn")
-                    self._review_s = -math.inf
-        elif urged or self._is_due(time_s, looks_ahead or observer.dwell.allows(time_s)):
-            self._weigh(situation(), ask(law, situation()), looks_ahead)
+    def consult(self, time_s: float, law: Law | None, prompted: bool = False) -> str | None:
+        """Ask the law if it is due or `prompted`. Returns its reason, if it has given up."""
+        held, gave_up = self._gate.held, None
+        if law is not None and law is not self._law:
+            self._law, self._review_s = law, -math.inf
+            self._looks_ahead = getattr(law, "looks_ahead", True)
+            self.proposal = replace(self.proposal, problem=None)
+        reply = self._planner.poll(time_s, held.schedule) if self._planner else None
+        if law is None:
+            return None
+        if reply and reply.law is law:
+            gave_up = self._weigh(self._observer.situation(), reply.proposals)
+            if reply.late:
+                self._alerts.add("the plan came too late for its first burn")
+                self._review_s = -math.inf
+        elif not self._in_background(law) and (prompted or self._is_due(time_s)):
+            situation = self._observer.situation()
+            gave_up = self._weigh(situation, ask(law, situation))
+        return gave_up
 
+    def try_out(self, law: Law) -> bool:
+        """Hold the first of a law's proposals that passes, and say whether there was one."""
+        situation = self._observer.situation()
+        for proposal in ask(law, situation):
+            if isinstance(proposal, Proposal) and self._gate.offer(situation, proposal, True).holds:
+                self._law, self._looks_ahead = law, True
+                self._accepted(situation, proposal)
+                self._review_s, self.falling_back = proposal.review_s, False
+                return True
+        return False
+
+    def is_spent(self, time_s: float) -> bool:
+        """Whether the held schedule has failed or is running out."""
+        return time_s >= self._renew_s or (self._gate.held.holds and not self._gate.covers(time_s))
+
+    def renew(self, time_s: float, law: Law | None) -> None:
+        """Replace a schedule that is spent, and set the law to work ahead in the background."""
+        gate, situation, planner = self._gate, self._observer.situation, self._planner
         reply = self._rescuer.poll(time_s, gate.held.schedule) if self._rescuer else None
         if reply and time_s >= self._renew_s:
-            self._rescue(situation(), reply.proposals, looks_ahead)
-        if time_s >= self._renew_s or (gate.held.holds and not gate.covers(time_s)):
-            self._renew(situation(), looks_ahead)
-        if planner and planner.idle and time_s + planner.lead_s >= self._review_s:
+            self._rescue(situation(), reply.proposals)
+        if self.is_spent(time_s):
+            self._search(situation())
+        due = planner and planner.idle and time_s + planner.lead_s >= self._review_s
+        if planner and law and due and self._in_background(law):
             planner.submit(law, situation(), gate.held.schedule, self._review_s)
 
-    def resume(self) -> None:
-        """Forget that the law asked for an abort."""
-        self.proposal = replace(self.proposal, aim="hold", problem=None)
+    def release(self, cause: str) -> None:
+        """Drop the held schedule, so that none of its burns can fire."""
+        self._gate.release(cause)
+        self._review_s = self._renew_s = -math.inf
 
     def close(self) -> None:
-        for worker in (self._planner, self._rescuer):
-            if worker:
-                worker.close()
+        for worker in self.workers:
+            worker.close()
 
-    def _is_due(self, time_s: float, may_act: bool) -> bool:
-        return may_act and time_s >= self._review_s - TIME_TOLERANCE_S
+    def _in_background(self, law: Law) -> bool:
+        return self._planner is not None and getattr(law, "in_background", False)
 
-    def _weigh(
-        self, situation: Situation, proposals: Iterable[Proposal | str], looks_ahead: bool
-    ) -> None:
+    def _is_due(self, time_s: float) -> bool:
+        due = time_s >= self._review_s - TIME_TOLERANCE_S
+        return due and (self._looks_ahead or self._observer.dwell.allows(time_s))
+
+    def _weigh(self, situation: Situation, proposals: Iterable[Proposal | str]) -> str | None:
         """Hold the first proposal that passes. If none does, what is held is the fallback."""
-        failures = []
+        failures, gave_up = [], None
         for proposal in proposals:
             if isinstance(proposal, str):
                 failures.append(proposal)
                 continue
             if proposal.problem and proposal.problem != self.proposal.problem:
                 self._alerts.add(proposal.problem)
-            verdict = self.gate.offer(situation, proposal, looks_ahead)
+            if proposal.aim == "abort":
+                gave_up = proposal.problem or proposal.reason
+            verdict = self._gate.offer(situation, proposal, self._looks_ahead)
             if verdict.holds:
-                self._accepted(situation, proposal, looks_ahead)
+                self._accepted(situation, proposal)
                 self._review_s, self.falling_back = proposal.review_s, False
-                return
+                return gave_up
             failures.append(f"the gate refused the law's proposal ({verdict.cause})")
-            aim = "abort" if proposal.aim == "abort" else self.proposal.aim
-            self.proposal = replace(self.proposal, problem=proposal.problem, aim=aim)
-        if not self.falling_back:
+            self.proposal = replace(self.proposal, problem=proposal.problem)
+        if not (self.falling_back or gave_up):
             cause = failures[0] if failures else "the law found nothing safe to propose"
             self._alerts.add(f"{cause}: flying the fallback")
-        self.falling_back = True
-        pause_s = self._timing.dwell_time_s / 4 if looks_ahead else self._timing.sample_period_s
+        self.falling_back, timing = True, self._timing
+        pause_s = (
+            _RETRY_DWELLS * timing.dwell_time_s if self._looks_ahead else timing.sample_period_s
+        )
         self._review_s = situation.on_grid(max(situation.time_s + pause_s, situation.opportunity_s))
+        return gave_up
 
-    def _renew(self, situation: Situation, looks_ahead: bool) -> None:
-        """The held schedule has failed or is running out, and the law has not replaced it."""
-        rescuer, gate, now = self._rescuer, self.gate, situation.time_s
+    def _search(self, situation: Situation) -> None:
+        rescuer, gate, now = self._rescuer, self._gate, situation.time_s
         if rescuer is None:
-            self._rescue(situation, ask(self._hold, situation), looks_ahead)
+            self._rescue(situation, ask(self._hold, situation))
             return
-        if not gate.covers(now):
+        if not gate.covers(now) and (not self._conceded or now >= self._concede_s):
             # Until the search answers, only what needs no search: the held burns, or none.
-            self._rescue(situation, [], looks_ahead)
+            self._concede_s = now + _RETRY_DWELLS * self._timing.dwell_time_s
+            self._rescue(situation, [])
         if rescuer.idle and (now >= self._renew_s or not gate.covers(now)):
             rescuer.submit(self._hold, situation, gate.held.schedule, now)
 
-    def _rescue(
-        self, situation: Situation, proposals: Iterable[Proposal | str], looks_ahead: bool
-    ) -> None:
+    def _rescue(self, situation: Situation, proposals: Iterable[Proposal | str]) -> None:
         """Hold the first proposal that passes; failing that, keep the fallback while it lasts."""
-        gate, now, dwell = self.gate, situation.time_s, self._timing.dwell_time_s
+        gate, now, dwell = self._gate, situation.time_s, self._timing.dwell_time_s
         verdicts: list[Certificate] = []
         for proposal in proposals:
             if isinstance(proposal, str):
                 self._alerts.add(proposal)
                 continue
-            verdicts.append(gate.offer(situation, proposal, looks_ahead))
+            verdicts.append(gate.offer(situation, proposal, self._looks_ahead))
             if verdicts[-1].holds:
-                proposal = replace(proposal, problem=self.proposal.problem)
-                self._accepted(situation, proposal, looks_ahead)
+                self._accepted(situation, replace(proposal, problem=self.proposal.problem))
                 return
         searched = self._rescuer is None
         if searched:
-            self._renew_s = situation.on_grid(max(now + dwell / 4, situation.opportunity_s))
+            retry_s = max(now + _RETRY_DWELLS * dwell, situation.opportunity_s)
+            self._renew_s = situation.on_grid(retry_s)
         if gate.covers(now):
             return
         # All are judged over the same span, or the shortest would seem the best.
         review_s = situation.opportunity_s + dwell
-        end_s = review_s + looks_ahead * situation.lookahead_s - dwell
+        end_s = review_s + self._looks_ahead * situation.lookahead_s - dwell
         for burns in (gate.held.schedule.between(situation.opportunity_s, end_s), Schedule()):
-            verdicts.append(check(situation, Proposal(burns, review_s, ""), looks_ahead))
-        gate.concede(verdicts)
+            verdicts.append(check(situation, Proposal(burns, review_s, ""), self._looks_ahead))
+        gate.concede(situation, verdicts)
         conceded, self._conceded = self._conceded, not gate.held.holds
         if gate.held.holds:
-            self._accepted(situation, self.proposal, looks_ahead)
+            self._accepted(situation, self.proposal)
             return
-        if not conceded:
+        if not conceded and (searched or any(worker.answers for worker in self.workers)):
             self._alerts.add(f"nothing passes the gate ({gate.held.cause})")
         if searched:
-            burning = gate.impulse(now).any()
-            self._renew_s = situation.on_grid(now + dwell) if burning else self._renew_s
+            self._renew_s = situation.on_grid(now + dwell) if gate.fires_at(now) else self._renew_s
             self._review_s = max(self._review_s, self._renew_s)
 
-    def _accepted(self, situation: Situation, proposal: Proposal, looks_ahead: bool) -> None:
+    def _accepted(self, situation: Situation, proposal: Proposal) -> None:
         """Note what the gate now holds. It is renewed when half of its look-ahead is left."""
-        self.proposal, held, self._conceded = proposal, self.gate.held, False
-        spare_s = looks_ahead * situation.lookahead_s / 2
+        self.proposal, held, self._conceded = proposal, self._gate.held, False
+        spare_s = self._looks_ahead * situation.lookahead_s / 2
         self._renew_s = math.inf if held.contact else held.until_s - spare_s

@@ -31,6 +31,7 @@ class MissionStatus:
     waiting_for: `hold` while a waypoint's `hold_s` is served, `go`, `resume`, or nothing.
     time_to_go_s, delta_v_to_go_mps: to the end of this leg, by the plan; None with no plan.
     arrived: whether the chaser is at the goal for every error, or is captured.
+    goal_state: the Hill state that `set_goal` has put in place of the scenario's goal, if any.
     """
 
     leg: str = "goal"
@@ -40,6 +41,7 @@ class MissionStatus:
     delta_v_to_go_mps: float | None = None
     arrived: bool = False
     visits: tuple[Visit, ...] = ()
+    goal_state: tuple[float, ...] | None = None
 
 
 @dataclass(frozen=True, eq=False)

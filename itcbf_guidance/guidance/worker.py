@@ -1,5 +1,6 @@
 """Asking a law for proposals, here or in a process of its own."""
 
+import contextlib
 import itertools
 import multiprocessing
 import signal
@@ -46,7 +47,22 @@ class Worker:
         self._alerts = alerts
         self.lead_s = self._least_lead_s = lead_s
         self._asked: tuple[Law, float, float] | None = None
+        #: How many answers have been taken. A replay sets `replay_answers` to the count that was
+        #: recorded at each sample, so that each answer is taken at the same sample again.
+        self.answers = 0
+        self.replay_answers: int | None = None
         self._start()
+
+    @property
+    def is_thinking(self) -> bool:
+        return self._asked is not None
+
+    def wait_ready(self) -> None:
+        """Block until the process has loaded the laws. `poll` reports one that has died."""
+        if not self._ready:
+            with contextlib.suppress(EOFError, OSError):
+                self._pipe.recv()
+                self._ready = True
 
     @property
     def idle(self) -> bool:
@@ -72,7 +88,10 @@ class Worker:
     def poll(self, time_s: float, held: Schedule) -> Reply | None:
         """The answer, if it has come, with the burns of `held` that it counted on."""
         try:
-            if not self._pipe.poll():
+            if self.replay_answers is None or not self._ready:
+                if not self._pipe.poll():
+                    return None
+            elif not self.is_thinking or self.answers >= self.replay_answers:
                 return None
             thought, proposals = self._pipe.recv()
             self._ready = True
@@ -85,7 +104,7 @@ class Worker:
         asked, self._asked = self._asked, None
         if asked is None:
             return None
-        law, asked_s, then_s = asked
+        (law, asked_s, then_s), self.answers = asked, self.answers + 1
         vars(law).update(vars(thought))
         found = [proposal for proposal in proposals if isinstance(proposal, Proposal)]
         late = any(len(proposal.schedule.between(then_s, time_s)) for proposal in found)
@@ -123,6 +142,7 @@ def _serve(pipe: Connection) -> None:
                 proposals.append(proposal)
                 if isinstance(proposal, Proposal) and check(situation, proposal, True).holds:
                     break
-            pipe.send((law, proposals))
+            # The timer checks again only the one that passed; or the last, for its problem.
+            pipe.send((law, proposals[-1:]))
     except (EOFError, OSError):
         return

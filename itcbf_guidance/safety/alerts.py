@@ -1,27 +1,26 @@
 """What has happened since the last decision."""
 
+import math
+
 
 class Alerts:
-    """Alerts for the operator, and whether the certificate's assumptions still stand."""
+    """Texts for the operator, and whether the held certificate must be checked again."""
 
     def __init__(self) -> None:
-        self._alerts: list[str] = []
-        self.needs_recheck = False
+        self._texts: list[str] = []
+        #: A certificate that rests on an estimate from after this time no longer stands.
+        self.valid_until_s = math.inf
 
     def add(self, text: str) -> None:
-        if text not in self._alerts:
-            self._alerts.append(text)
+        if text not in self._texts:
+            self._texts.append(text)
 
-    def invalidate(self, text: str | None = None) -> None:
-        """Something that the held schedule's certificate assumed has changed."""
-        self.needs_recheck = True
+    def invalidate(self, text: str | None = None, after_s: float = -math.inf) -> None:
+        """Something that a certificate assumed has changed; or only the fixes, `after_s`."""
+        self.valid_until_s = min(self.valid_until_s, after_s)
         if text:
             self.add(text)
 
-    def take_recheck(self) -> bool:
-        upset, self.needs_recheck = self.needs_recheck, False
-        return upset
-
-    def take_alerts(self) -> tuple[str, ...]:
-        alerts, self._alerts = tuple(self._alerts), []
-        return alerts
+    def take(self) -> tuple[str, ...]:
+        texts, self._texts = tuple(self._texts), []
+        return texts

@@ -11,9 +11,10 @@ from ..orbit.arrays import Array, norm
 from ..scenario.limits import MAX_ORBITS
 from ..scenario.model import Timing
 from .certificate import Certificate, certify
+from .monitors.residuals import Residual, residual
 from .proposal import Proposal
 from .situation import Situation
-from .values import TIME_TOLERANCE_S, Schedule
+from .values import TIME_TOLERANCE_S, Estimate, Schedule
 
 
 def check(situation: Situation, proposal: Proposal, looks_ahead: bool) -> Certificate:
@@ -58,34 +59,58 @@ class Gate:
 
     def __init__(self, timing: Timing) -> None:
         self._timing = timing
-        self.held = Certificate.refused(-np.inf, "nothing has been checked yet")
+        self.release("nothing has been checked yet")
+
+    def release(self, cause: str) -> None:
+        """Hold nothing."""
+        self.held = Certificate.refused(-np.inf, cause)
+        #: The estimate that the held verdict rests on.
+        self.basis: Estimate | None = None
+        #: Whether some certificate has covered every moment up to the present one.
+        self.unbroken = False
 
     def offer(self, situation: Situation, proposal: Proposal, looks_ahead: bool) -> Certificate:
         """Check a proposal, and hold it if it passes."""
         verdict = check(situation, proposal, looks_ahead)
         if verdict.holds:
-            self.held = verdict
+            self.held, self.basis = verdict, situation.estimate
         return verdict
 
     def recheck(self, situation: Situation) -> None:
         """Judge the held schedule again, because something that it assumed has changed."""
         held, now = self.held, situation.time_s
         schedule = held.schedule.between(situation.opportunity_s)
+        self.basis, self.unbroken = situation.estimate, False
         if held.until_s > now:
             self.held = certify(situation, schedule, held.until_s, held.contact)
         else:
             self.held = Certificate.refused(now, "the last certificate has run out")
 
-    def concede(self, verdicts: list[Certificate]) -> None:
+    def concede(self, situation: Situation, verdicts: list[Certificate]) -> None:
         """Hold the checked schedule that violates least. Unless it passed, it stays uncertified."""
         self.held = min(verdicts, key=lambda verdict: (not verdict.holds, verdict.violation))
+        self.basis = situation.estimate
+
+    def next_burn_s(self, time_s: float) -> float:
+        """The time of the held schedule's first burn from `time_s` on; infinite if it has none."""
+        times = self.held.schedule.times_s.tolist()
+        return next((burn_s for burn_s in times if burn_s > time_s - TIME_TOLERANCE_S), np.inf)
+
+    def fires_at(self, time_s: float) -> bool:
+        return self.next_burn_s(time_s) < time_s + TIME_TOLERANCE_S
 
     def impulse(self, time_s: float) -> Array:
         """What the held schedule fires at a sample; zero to coast."""
-        schedule = self.held.schedule
-        index = int(np.searchsorted(schedule.times_s, time_s - TIME_TOLERANCE_S))
-        due = index < len(schedule) and schedule.times_s[index] < time_s + TIME_TOLERANCE_S
-        return schedule.impulses_mps[index] if due else np.zeros(3)
+        if not self.fires_at(time_s):
+            return np.zeros(3)
+        return self.held.schedule.between(time_s).impulses_mps[0].copy()
+
+    def residual(self, fix: Estimate) -> Residual | None:
+        """How a fix lies outside the held certificate's own error set, if it does."""
+        envelope = self.held.envelope(fix.time_s) if self.held.holds else None
+        if envelope is None or self.basis is None:
+            return None
+        return residual(fix, Estimate(fix.time_s, *envelope), self.basis)
 
     def covers(self, time_s: float) -> bool:
         """Whether Theorem 1 holds for the held schedule's action at a sample.

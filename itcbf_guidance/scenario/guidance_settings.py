@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Annotated, Literal
 
 from .limits import MAX_SUBINTERVALS
-from .quantities import Positive, Range
+from .quantities import NonNegative, Positive, Range
 
 
 @dataclass(frozen=True)
@@ -19,4 +19,5 @@ class GuidanceSettings:
     lookahead_s: Positive | None = None
     abort_drift_s: Positive | None = None
     max_input_age_s: Positive | None = None
-    blind_fallback: bool = False
+    blind_fallback: bool = True
+    lost_track_s: NonNegative | None = None

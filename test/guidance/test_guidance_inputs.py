@@ -44,7 +44,8 @@ def test_plain_lists_will_do_and_the_first_burn_starts_the_dwell():
         (inputs(20)[0], None, "no obstacle tracks"),
         (inputs(5)[0], inputs(20)[1], "fix is stale"),
         (inputs(20)[0], inputs(5)[1], "gone silent"),
-        (inputs(25)[0], inputs(20)[1], "stamped after"),
+        (inputs(25)[0], inputs(20)[1], "stamped after the time to fire, by 5 s"),
+        (inputs(20)[0], inputs(57)[1], "tracks are stamped after the time to fire, by 37 s"),
         (Fix(20, [np.nan] * 6), inputs(20)[1], "NaN"),
         (Fix(20, [0, 1, 2]), inputs(20)[1], "six numbers"),
         (Fix(20, START.state, START.target / 1000), inputs(20)[1], "units"),
@@ -69,7 +70,8 @@ def test_bad_input_inhibits_burns_and_says_why(fix, tracks, reason):
 def test_time_that_goes_back_never_shortens_a_dwell():
     guidance = Guidance(FLOWN, last_burn_s=-10)
     assert not guidance.step(10, *inputs(10)).burns
-    assert "out of order" in guidance.step(15, *inputs(5)).reason
+    late = guidance.step(15, *inputs(5))
+    assert late.certified and not late.alerts
     assert "gone back" in guidance.step(5, *inputs(5)).reason
     assert not guidance.step(45, *inputs(45)).burns
     assert guidance.step(50, *inputs(50)).burns
@@ -93,12 +95,12 @@ def test_with_no_driver_the_fixes_tell_whether_a_burn_fired(fired):
     assert not decision.burns and decision.next_opportunity_s == 60
 
 
-def test_a_fix_that_contradicts_the_bounds_is_announced_and_guidance_holds():
+def test_a_fix_that_contradicts_the_bounds_is_announced_and_not_certified():
     guidance = Guidance(FLOWN, last_burn_s=0)
     guidance.step(5, *inputs(5))
     fix, tracks = inputs(10)
     decision = guidance.step(10, Fix(10, fix.state + np.array([3, 0, 0, 0, 0, 0])), tracks)
-    assert decision.mode == "hold" and decision.certified
+    assert not decision.certified and decision.severity == "error"
     assert "contradict the stated error bounds" in decision.alerts[0]
 
 
@@ -112,7 +114,7 @@ def test_a_track_that_jumps_into_the_way_is_seen_at_once():
 
 
 @pytest.mark.parametrize("blind", [False, True])
-def test_a_dropout_inhibits_burns_unless_the_scenario_allows_the_certified_ones(blind):
+def test_a_dropout_flies_the_certified_burns_unless_the_scenario_forbids_it(blind):
     faults = {"navigation_dropouts_s": [[2300, 2500]]}
     run = simulate(scenario(faults=faults, guidance={"blind_fallback": blind}))
     assert run.outcome == ("arrived" if blind else "timeout")
@@ -154,13 +156,15 @@ def test_a_track_whose_velocity_jumps_is_seen_at_once():
     assert not decision.certified and "left its forecast" in decision.alerts[0]
 
 
-def test_one_wild_fix_is_set_aside_and_a_second_is_believed():
+def test_one_wild_fix_is_set_aside_and_a_second_is_doubted():
     guidance = Guidance(FLOWN, last_burn_s=0)
     guidance.step(5, *inputs(5))
     inside = [3000, 0, 0, 0, 0, 0]
     first = guidance.step(10, Fix(10, inside), inputs(10)[1])
-    assert first.certified and "setting this one aside" in first.alerts[0]
-    assert not guidance.step(15, Fix(15, inside), inputs(15)[1]).certified
+    assert first.state == "approach" and "setting this one aside" in first.alerts[0]
+    second = guidance.step(15, Fix(15, inside), inputs(15)[1])
+    assert (second.state, second.certified) == ("doubting", False)
+    assert second.margins["obstacle rock"] > 0
 
 
 def test_times_that_are_not_the_scenarios_are_refused_at_once():

@@ -37,12 +37,12 @@ def track(orbit, draw):
         }[draw]
         fix = Estimate(times[sample], state + (1 - 1e-9) * error, POSITION_M, VELOCITY_MPS)
         if estimator is None:
-            estimator = Estimator(now.reference, flown.errors, fix)
+            estimator = Estimator(now.reference, PUSH_MPS2, fix)
         else:
             estimator.coast(fix.time_s)
-            assert max(estimator.disagreement(fix)) <= 0
             estimator.absorb(fix)
-        estimate = estimator.estimate()
+        estimator.tighten()
+        estimate = estimator.snapshot()
         miss = np.linalg.norm((estimate.state - state).reshape(2, 3), axis=1)
         rows.append([*miss, estimate.position_error_m, estimate.velocity_error_mps])
         if sample == 150:

@@ -1,122 +1,210 @@
-"""Combining fixes: a Kalman filter for the best guess, and hard bounds around that guess.
+"""Hard bounds about the best guess of the chaser's state. docs/guarantees.md derives them.
 
-The filter keeps noise from causing burns. The certificate rests on the bounds alone, which hold
-whatever the filter does, and for any errors within their limits, a constant bias included.
+The certificate rests on the bounds alone, which hold whatever the Kalman filter does, and for any
+errors within their limits, a constant bias included.
 """
 
 import copy
 import math
-from collections import deque
-from typing import NamedTuple
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...orbit.arrays import Array, apply, gain, lengths, norm
-from ...orbit.reference import Reference
-from ...scenario.model import Errors
+from ...orbit.arrays import Array, lengths
+from ...orbit.reference import Frames, Reference
 from ..values import Estimate
+from .ball import Ball
+from .history import Disturbances, History, Predictions
+from .kalman import KalmanFilter
 
-_STEP_RAD, _BASELINE_RAD, _HISTORY = 0.02, 0.6, 200
-# The filter's tuning: a fix's error, as parts of its bound, is a slow bias plus white noise.
-_BIAS, _NOISE, _BIAS_RAD, _PUSH_RAD = 0.5, 0.45, 1.5, 0.3
-_EYE = np.eye(6)
+#: The longest step, as an angle at the rate √(2μ/r³), and the factor that covers growth within it.
+_STEP_RAD, _WITHIN_STEP = 0.05, 1.05
+#: The errors of taking nonlinear gravity at a step's ends, and as constant through a coast's cubic,
+#: as parts of it. Coriolis turns its effect by up to 2·_STEP_RAD/√2.
+_TRAPEZOID_ERROR, _CONSTANT_PULL_ERROR = 0.01, 0.15
+#: However widely fixes scatter, they never shrink a radius below this part of their own bound.
+_LEAST_SHARE = 0.3
+_NODES = np.linspace(0.0, 1.0, 4)
+_TO_CUBIC = np.linalg.inv(np.vander(_NODES, increasing=True))
+_PARTS = slice(3), slice(3, 6)
 
 
-class _Mark(NamedTuple):
-    """An earlier fix, with the running totals that relate it to the present."""
+@dataclass(frozen=True, eq=False)
+class Coast:
+    """An estimate's coast over one step as a cubic in time, which takes a microsecond to read."""
 
-    time_s: float
-    rows: Array
-    position: Array
-    bound_m: float
-    forced: Array
-    totals: Array
+    start: Estimate
+    span_s: float
+    coefficients: Array
+    pull_mps2: Array
+
+    def state(self, time_s: float) -> Array:
+        part = (time_s - self.start.time_s) / self.span_s
+        return np.dot((1.0, part, part * part, part * part * part), self.coefficients)
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Fixes along one coast. A row has a time, two bounds, and the residual from the coast."""
+
+    coast: Coast
+    rows: list[tuple[float, ...]] = field(default_factory=list)
 
 
 class Estimator:
-    """The chaser's Hill state at `time_s`, within `position_m` and `velocity_mps` of the truth."""
+    """The chaser's Hill state at `time_s`, within `position_m` and `velocity_mps` of the truth.
 
-    def __init__(self, reference: Reference, errors: Errors, fix: Estimate) -> None:
-        self._errors = errors
-        self.time_s, self.state = fix.time_s, fix.state.copy()
+    `push_mps2` bounds the unmodelled acceleration, and may be changed at any time.
+    """
+
+    def __init__(self, reference: Reference, push_mps2: float, fix: Estimate) -> None:
+        self.push_mps2, self.time_s, self.state = push_mps2, fix.time_s, fix.state.copy()
         self.position_m, self.velocity_mps = fix.position_error_m, fix.velocity_error_mps
-        bounds = np.repeat([fix.position_error_m, fix.velocity_error_mps], 3)
-        self._bias = np.zeros(6)
-        sensitivity = np.vstack([-np.diag(bounds), _EYE])
-        self._covariance = _BIAS**2 * sensitivity @ sensitivity.T
-        self._covariance[:6, :6] += np.diag((_NOISE * bounds) ** 2)
+        #: The least ball that is known to hold the true position, as an offset from the guess.
+        self._ball = Ball((0.0, 0.0, 0.0), self.position_m)
+        #: The same for the velocity, until the estimate next moves.
+        self._velocity_ball: Ball | None = None
+        self._kalman = KalmanFilter(self.position_m, self.velocity_mps)
         self.rebase(reference)
-        self._remember(fix)
 
     def rebase(self, reference: Reference) -> None:
-        """Carry on about another reference orbit."""
+        """Carry on about another reference orbit, with no history."""
         self._reference, self._frame = reference, reference.at(self.time_s)
         self._pull = reference.nonlinear_acceleration(self._frame, self.state[:3])
-        self._marks: deque[_Mark] = deque(maxlen=_HISTORY)
-        # The known change of the flow's constants; then the sums of unknown velocity changes,
-        # of those times their dates, and of unknown displacements.
-        self._forced, self._totals = np.zeros(6), np.zeros(3)
+        self.history, self._forced, self._totals = History(), np.zeros(6), Disturbances()
+        self._record()
 
     def fork(self) -> "Estimator":
         """A copy on which to try a hypothesis, by coasting and burning only."""
         other = copy.copy(self)
-        other._bias, other._covariance = self._bias.copy(), self._covariance.copy()
+        other._kalman = self._kalman.copy()
         return other
+
+    @property
+    def step_s(self) -> float:
+        radius = float(self._frame.radius_m)
+        return _STEP_RAD / math.sqrt(2 * self._reference.gravity.mu_m3ps2 / radius**3)
 
     def coast(self, time_s: float) -> None:
         """Move on to a later time with no burn."""
         while self.time_s < time_s:
-            radius = float(self._frame.radius_m)
-            pace = math.sqrt(2 * self._reference.gravity.mu_m3ps2 / radius**3)
-            self._step(min(time_s, self.time_s + _STEP_RAD / pace), radius, pace)
+            self._step(min(time_s, self.time_s + self.step_s))
 
-    def burn(self, impulse_mps: Array, error_mps: float, shift_m: float) -> None:
-        """Add an impulse now, with bounds on its error and on the displacement of a finite burn."""
+    def coast_ahead(self) -> Coast:
+        span_s = self.step_s
+        elapsed = _NODES * span_s
+        basis = self._reference.frames(self.time_s + elapsed).basis
+        states = basis @ (self._frame.inverse @ self.state)
+        states[:, :3] += np.outer(elapsed**2 / 2, self._pull)
+        states[:, 3:] += np.outer(elapsed, self._pull)
+        return Coast(self.snapshot(), span_s, _TO_CUBIC @ states, self._pull)
+
+    def burn(
+        self, impulse_mps: Array, error_mps: float, shift_m: float, unconfirmed: bool = False
+    ) -> None:
+        """Add an impulse now, with bounds on its error and on the displacement of a finite burn.
+
+        An `unconfirmed` burn may not have fired at all.
+        """
+        absent = math.hypot(*impulse_mps) if unconfirmed else 0.0
         self.state = self.state + np.concatenate([np.zeros(3), impulse_mps])
         self._forced = self._forced + self._frame.inverse[:, 3:] @ impulse_mps
-        self.velocity_mps += error_mps + float(self._frame.rate) * shift_m
-        self.position_m += shift_m
-        self._totals = self._totals + np.array([error_mps, error_mps * self.time_s, shift_m])
-        self._covariance[:6, :6] += np.diag(np.repeat([shift_m, error_mps], 3) ** 2 / 3)
+        self.velocity_mps += error_mps + absent + float(self._frame.rate) * shift_m
+        self._grow(shift_m)
+        self._add(error_mps, error_mps * self.time_s, shift_m, absent, absent * self.time_s)
+        self._kalman.disturb(shift_m, error_mps + absent)
 
-    def disagreement(self, fix: Estimate) -> tuple[float, float]:
-        """By how much a fix at the present time misses the bounds, in position and in velocity."""
-        position, velocity = lengths(fix.state - self.state)
-        return (
-            position - self.position_m - fix.position_error_m,
-            velocity - self.velocity_mps - fix.velocity_error_mps,
-        )
+    def absorb(self, fix: Estimate, tail: float = 1.0, batch: Batch | None = None) -> None:
+        """Combine with a fix at the present time, which is the last of a `batch` if there is one.
 
-    def absorb(self, fix: Estimate) -> None:
-        """Combine with a fix at the present time."""
+        Fixes are sure to lie only within `tail` times their bounds.
+        """
         limits, before = (fix.position_error_m, fix.velocity_error_mps), self.state
-        residual = self._filter(fix, limits) - fix.state if any(limits) else np.zeros(6)
-        # The truth is inside the fix's bounds, so the guess may as well be. What that moves it by
-        # comes out of the bias, or the filter would push ever harder against the bound.
-        apart = lengths(residual)
-        for part, length, limit in zip((slice(3), slice(3, 6)), apart, limits, strict=True):
+        prior = self.position_m, self.velocity_mps
+        if not any(limits):
+            self.state, self.position_m, self.velocity_mps = fix.state.copy(), 0.0, 0.0
+            self._ball, self._velocity_ball = Ball((0.0, 0.0, 0.0), 0.0), None
+            self._record()
+            return
+        rows = np.array([[fix.time_s, *limits, *(fix.state - before)]])
+        bending = 0.0
+        if batch is not None:
+            # Residuals from the coast become residuals from this estimate's own path.
+            offset = before - batch.coast.state(self.time_s)
+            rows, bending = np.array(batch.rows), self._bending(batch.coast, offset)
+            rows[:, 3:] -= offset
+            rows[:, 3:6] += np.outer(self.time_s - rows[:, 0], offset[3:])
+        mean = rows.mean(axis=0)
+        change = self._kalman.update(mean[3:], limits, len(rows), self.time_s - float(mean[0]))
+        apart = before + change - fix.state
+        # The truth is inside the fix's bounds, so the guess may as well be.
+        for part, length, limit in zip(_PARTS, lengths(apart), limits, strict=True):
             if length > limit:
-                self._bias[part] += residual[part] * ((1 - limit / length) / (limit + 1e-9))
-                self._bias[part] /= max(1.0, math.hypot(*self._bias[part]))
-                residual[part] *= limit / length
-        self.state = fix.state + residual
-        moved = lengths(self.state - before)
-        self.position_m = min(self.position_m + moved[0], limits[0] + min(apart[0], limits[0]))
-        self.velocity_mps = min(self.velocity_mps + moved[1], limits[1] + min(apart[1], limits[1]))
-        self._remember(fix)
+                self._kalman.absorb_clamp(part, apart[part] * (1 - limit / length), limit)
+                apart[part] *= limit / length
+        self.state = fix.state + apart
+        change, away, ages = self.state - before, lengths(apart), self.time_s - rows[:, 0]
 
-    def estimate(self) -> Estimate:
-        """The present estimate, its velocity bound tightened by earlier fixes of position."""
-        if self.velocity_mps > 0 and len(self._marks) > 2:
-            self.velocity_mps = min(self.velocity_mps, self._differenced_bound())
-        state = self.state.copy()
+        # Each fix, carried to the present, is a ball about the truth. So is the prior estimate.
+        ball = Ball(tuple((-change[3:]).tolist()), prior[1])
+        radii = tail * rows[:, 2] + bending * ages
+        ball = ball.within(rows[:, 6:] - change[3:], radii, _LEAST_SHARE * limits[1])
+        own = Ball(tuple((-apart[3:]).tolist()), limits[1])
+        self._velocity_ball = ball if ball.radius < own.radius else own
+        self.velocity_mps = min(ball.reach, own.reach)
+        rolled = float(self._frame.roll_bound) * prior[0]
+        radii = tail * rows[:, 1] + (self.velocity_mps + rolled + bending * ages / 2) * ages
+        centres = rows[:, 3:6] - change[:3] + ages[:, None] * change[3:]
+        ball = Ball(tuple((self._ball.centre - change[:3]).tolist()), self._ball.radius)
+        self._ball = ball.within(centres, radii, _LEAST_SHARE * limits[0])
+        if limits[0] < self._ball.radius:
+            self._ball = Ball(tuple((-apart[:3]).tolist()), limits[0])
+        moved_m = math.hypot(*change[:3])
+        self.position_m = min(prior[0] + moved_m, limits[0] + away[0], self._ball.reach)
+        self._record()
+
+    def snapshot(self, tightest: bool = False) -> Estimate:
+        """The estimate about the best guess, or about the centre of the least known ball."""
+        state, position_m, velocity_mps = self.state.copy(), self.position_m, self.velocity_mps
+        if tightest and self._velocity_ball and self._velocity_ball.radius < velocity_mps:
+            state[3:] += self._velocity_ball.centre
+            velocity_mps = self._velocity_ball.radius
+        if tightest and self._ball.radius < position_m:
+            state[:3] += self._ball.centre
+            position_m = self._ball.radius
         state.flags.writeable = False
-        return Estimate(self.time_s, state, self.position_m, self.velocity_mps)
+        return Estimate(self.time_s, state, position_m, velocity_mps)
 
-    def _step(self, time_s: float, radius: float, pace: float) -> None:
+    def tighten(self) -> None:
+        """Bound the velocity by earlier positions too."""
+        if self.velocity_mps > 0:
+            bound = self.history.velocity_bound(self.snapshot(), *self._present())
+            self.velocity_mps = min(self.velocity_mps, bound)
+
+    def predictions(self) -> Predictions | None:
+        """The present state as earlier estimates predict it, with no help from later fixes."""
+        return self.history.predictions(self.time_s, *self._present())
+
+    def _present(self) -> tuple[Frames, Array, Disturbances, float]:
+        """The frame, the running totals, and √Γ for the lowest point that the history covers."""
+        frame, gravity = self._frame, self._reference.gravity
+        radius, climb = float(frame.radius_m), float(frame.target[:3] @ frame.target[3:])
+        # A climbing target was lower before, and near an apsis a tenth covers the rest.
+        lowest = 0.9 * radius - max(climb, 0.0) / radius * (self.time_s - self.history.first_s)
+        lowest = max(lowest - lengths(self.state)[0], radius / 2)
+        return frame, self._forced, self._totals, math.sqrt(gravity.gradient_bound(lowest))
+
+    def _record(self) -> None:
+        self.history.record(self.snapshot(), self._frame, self._forced, self._totals)
+
+    def _add(self, *amounts: float) -> None:
+        self._totals = Disturbances(*map(sum, zip(self._totals, amounts, strict=True)))
+
+    def _step(self, time_s: float) -> None:
         start, step, reference = self._frame, time_s - self.time_s, self._reference
         self._frame = end = reference.at(time_s)
-        first = start.inverse[:, 3:] @ self._pull * (step / 2)
+        before = self._pull
+        first = start.inverse[:, 3:] @ before * (step / 2)
         transition = end.basis @ start.inverse
         state = transition @ self.state + end.basis @ first
         self._pull = reference.nonlinear_acceleration(end, state[:3])
@@ -124,69 +212,34 @@ class Estimator:
         self._forced = self._forced + first + end.inverse[:, 3:] @ self._pull * (step / 2)
         self.time_s, self.state = time_s, state
 
-        reach = lengths(state)[0] + self.position_m
-        lowest, gravity = max(radius - reach, radius / 2), reference.gravity
-        push = self._errors.acceleration_mps2 + 0.01 * math.sqrt(self._pull @ self._pull)
-        stiffness = gravity.gradient_bound(lowest) + float(start.frame_bound)
+        (range_m, speed), gravity = lengths(state), reference.gravity
+        radius = min(float(start.radius_m), float(end.radius_m))
+        reach = range_m + speed * step + self.position_m
+        lowest = max(radius - reach, radius / 2)
+        pull, curvature = math.hypot(*self._pull), gravity.curvature_bound(lowest)
+        push = self.push_mps2 + _TRAPEZOID_ERROR * pull + curvature * (speed * step) ** 2 / 8
+        lumped = (math.hypot(*(self._pull - before)) / 5 + 2 * _TRAPEZOID_ERROR * pull) * step**2
+        frame = max(float(start.frame_bound), float(end.frame_bound))
         midway = self.position_m + self.velocity_mps * step / 2
-        gained = 1.05 * (stiffness * midway + push) * step
-        self.position_m += (
-            self.velocity_mps + gained / 2 + float(start.roll_bound) * midway
-        ) * step
+        gained = _WITHIN_STEP * ((gravity.gradient_bound(lowest) + frame) * midway + push) * step
+        rolled = float(start.roll_bound) * midway
+        self._grow((self.velocity_mps + gained / 2 + rolled) * step + lumped)
         self.velocity_mps += gained
-        unknown = (push + gravity.curvature_bound(lowest) * reach * self.position_m) * step
-        self._totals = self._totals + np.array([unknown, unknown * time_s, 0.0])
+        unknown = (push + curvature * reach * self.position_m) * step
+        self._add(unknown, unknown * (time_s - step / 2), lumped, 0.0, 0.0)
+        self._kalman.propagate(transition, step, _STEP_RAD / self.step_s, push)
 
-        fade, covariance = math.exp(-pace * step / _BIAS_RAD), self._covariance
-        covariance[:6] = transition @ covariance[:6]
-        covariance[:, :6] = covariance[:, :6] @ transition.T
-        covariance[6:] *= fade
-        covariance[:, 6:] *= fade
-        covariance.flat[39:78:13] += push**2 * step * _PUSH_RAD / pace
-        covariance.flat[78::13] += _BIAS**2 * (1 - fade**2)
-        self._bias *= fade
+    def _grow(self, by_m: float) -> None:
+        self.position_m, self._velocity_ball = self.position_m + by_m, None
+        self._ball = Ball(self._ball.centre, self._ball.radius + by_m)
 
-    def _filter(self, fix: Estimate, limits: tuple[float, float]) -> Array:
-        bounds, covariance = np.repeat(limits, 3) + 1e-9, self._covariance
-        cross = covariance[:6] + bounds[:, None] * covariance[6:]
-        innovation = cross[:, :6] + cross[:, 6:] * bounds
-        innovation.flat[::7] += (_NOISE * bounds) ** 2
-        weights = np.linalg.solve(innovation, cross)
-        change = (fix.state - self.state - bounds * self._bias) @ weights
-        covariance = covariance - cross.T @ weights
-        self._covariance = (covariance + covariance.T) / 2
-        self._bias += change[6:]
-        return self.state + change[:6]
-
-    def _remember(self, fix: Estimate) -> None:
-        spacing = _BASELINE_RAD / _HISTORY / float(self._frame.rate)
-        if not self._marks or fix.time_s - self._marks[-1].time_s >= spacing:
-            rows, bound = self._frame.basis[:3], fix.position_error_m
-            self._marks.append(
-                _Mark(fix.time_s, rows, fix.state[:3], bound, self._forced, self._totals)
-            )
-
-    def _differenced_bound(self) -> float:
-        """Two positions fix the velocity, to within their errors over the time between them."""
-        reach = lengths(self.state)[0]
-        radius = float(
-            min(self._frame.radius_m, self._reference.at(self._marks[0].time_s).radius_m)
-        )
-        pace = math.sqrt(
-            self._reference.gravity.gradient_bound(max(0.9 * radius - reach, radius / 2))
-        )
-        back = np.unique(np.geomspace(2, len(self._marks), 10).round().astype(int))
-        marks = [
-            self._marks[-n] for n in back if (self.time_s - self._marks[-n].time_s) * pace < 1.0
-        ]
-        if not marks:
-            return math.inf
-        times, rows, positions, bounds, forced, totals = map(np.array, zip(*marks, strict=True))
-        backward = rows @ self._frame.inverse
-        missed = positions - backward @ self.state + apply(rows, self._forced - forced)
-        kicks, dated, shifts = (self._totals - totals).T
-        disturbed = np.cosh(pace * (self.time_s - times)) * (dated - times * kicks + shifts)
-        solve = np.linalg.inv(backward[:, :, 3:])
-        gains = gain(np.stack([solve, solve @ backward[:, :, :3]]).transpose(2, 3, 0, 1))
-        doubt = gains[0] * (bounds + disturbed) + gains[1] * self.position_m
-        return float((norm(apply(solve, missed)) + doubt).min())
+    def _bending(self, coast: Coast, offset: Array) -> float:
+        """By how much a second the truth's velocity can have left that of the coast."""
+        frame, apart, pull = self._frame, lengths(offset), coast.pull_mps2
+        position, velocity = self.position_m + apart[0], self.velocity_mps + apart[1]
+        radius = float(frame.radius_m)
+        lowest = max(radius - lengths(self.state)[0] - position, radius / 2)
+        stiffness = self._reference.gravity.gradient_bound(lowest) + float(frame.frame_bound)
+        coriolis = 2 * (float(frame.rate) + float(frame.roll_bound)) * velocity
+        method = _CONSTANT_PULL_ERROR * math.hypot(*pull) + 2 * math.hypot(*(self._pull - pull))
+        return _WITHIN_STEP**2 * (coriolis + stiffness * position + self.push_mps2 + method)

@@ -1,225 +1,312 @@
-"""What guidance knows of the chaser: checked fixes, its own burns, and the estimate from both."""
+"""What guidance believes of the chaser, and how far it trusts the fixes.
+
+One fix that contradicts the dynamics is set aside. A second puts the fixes in doubt: guidance goes
+back to an estimate from before the fault, and carries it on through its own burns alone. The fixes
+are then on probation, until they have agreed with the dynamics for long enough to show that they
+would have been caught.
+"""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-import numpy as np
-
-from ...orbit.arrays import Array, lengths, norm
-from ...scenario.limits import MAX_ORBITS
-from ...scenario.model import Scenario
+from ...orbit.arrays import lengths
+from ...orbit.reference import Reference
+from ...scenario.model import Errors, Scenario
 from ..alerts import Alerts
-from ..situation import reference_for
-from ..spread import impulse_errors
-from ..values import TIME_TOLERANCE_S, BurnTiming, Estimate, Fix, Schedule
-from .estimator import Estimator
+from ..monitors.burns import BurnLog
+from ..monitors.residuals import GAUSSIAN_TAIL, Residual, has_moved, numerical_allowance, residual
+from ..values import BurnTiming, Estimate, Fix, Schedule
+from .fix_filter import Check, FixFilter
 
-#: A target this far from its predicted orbit, as a part of its radius or speed, gets a new one.
-_TARGET_DRIFT = 1e-5
+#: An outlier is a lone one if this many good fixes came before it.
+_LONE_AFTER_FIXES = 10
+#: The fixes are given this many dwells, or seconds, to agree again before the fault latches.
+_PATIENCE_DWELLS, _PATIENCE_S = 6, 120.0
+#: So many unexplained faults within so many times the patience latch it too.
+_RELAPSES, _RELAPSE_SPAN = 3, 10
+#: Probation lasts this many fixes at the least, and this many times as long as the fault took to
+#: show. Noise can hide a fault for twice the sum of two bounds, or show it at once.
+_PROBATION_FIXES, _PROBATION_FACTOR = 2, 3
+#: A natural force that the model leaves out, such as drag or sunlight, is below this.
+_LARGEST_PUSH_MPS2 = 1e-4
+#: The push that is allowed for, over the one that was measured.
+_PUSH_MARGIN = 1.25
+#: Understated bounds are widened by up to this part of the range and of the speed. The widening
+#: halves in this many dwells.
+_MOST_WIDENING, _HALF_LIFE_DWELLS = 0.02, 4
 
 
-@dataclass
-class _Burn:
-    time_s: float
-    commanded_mps: Array
-    fired_mps: Array | None = None
+@dataclass(eq=False)
+class _Probation:
+    """The fixes since `first`, on trial. `fault` is the residual that began the trial."""
+
+    began_s: float
+    filter: FixFilter
+    first: Estimate
+    fault: Residual
+    needed_s: float = 0.0
+    fixes: int = 0
+    #: Whether the fixes have changed, as frozen ones would not.
+    live: bool = False
+    #: Whether positions and velocities have parted slowly, which wider bounds would only hide.
+    diverged: bool = False
+    #: Whether wider bounds or a larger push account for the fault.
+    explained: bool = False
 
 
 class Navigation:
-    """Feeds the estimator. `alerts` hears of everything that the certificate did not expect."""
+    """`contradiction` says how the fixes break the assumptions, for as long as they do.
+
+    `push_mps2` is an acceleration that the fixes have shown, if `errors` understates it.
+    """
 
     def __init__(
         self,
         scenario: Scenario,
-        burn_timing: BurnTiming,
-        settle_s: float,
-        last_burn_s: float,
+        reference: Reference,
+        timing: BurnTiming,
+        log: BurnLog,
         alerts: Alerts,
+        check: Check,
     ) -> None:
-        self._scenario, self._burn_timing, self._settle_s = scenario, burn_timing, settle_s
-        self._alerts = alerts
-        # What a burn before this object's time did is not known, so the first fix must show it.
-        self._unseen_s = last_burn_s + burn_timing.longest_s(scenario) + settle_s
-        self.reference = reference_for(scenario, 0.0, scenario.orbit.target_state())
-        self._estimator: Estimator | None = None
-        self._burns: list[_Burn] = []
-        self.fix: Fix | None = None
-        self.contradicted_s = -math.inf
-        self._excess, self._wild = (0.0, 0.0), False
+        self._scenario, self.reference, self._timing = scenario, reference, timing
+        self._log, self._alerts, self._check = log, alerts, check
+        self._patience_s = max(_PATIENCE_DWELLS * scenario.timing.dwell_time_s, _PATIENCE_S)
+        self._filter: FixFilter | None = None
+        self._trusted: Estimate | None = None
+        self._probation: _Probation | None = None
+        self._newest: Estimate | None = None
+        self._previous: Estimate | None = None
+        self._good_fixes = _LONE_AFTER_FIXES
+        self._faults_s: list[float] = []
+        self._pushed_s = -math.inf
+        self._widening = (0.0, 0.0)
+        self.push_mps2 = 0.0
+        self.contradiction: str | None = None
+        self.latched = False
 
     @property
-    def pending(self) -> Schedule:
-        """Burns that no fix has shown yet."""
-        impulses = [self._impulse(burn) for burn in self._burns]
-        return Schedule(
-            np.array([burn.time_s for burn in self._burns]), np.reshape(impulses, (-1, 3))
-        )
+    def started(self) -> bool:
+        return self._filter is not None
 
-    def estimate(self) -> Estimate:
-        assert self._estimator is not None
-        return self._estimator.estimate()
+    @property
+    def in_doubt(self) -> bool:
+        return self._probation is not None
 
-    def commanded(self, time_s: float, impulse_mps: Array) -> None:
-        self._burns.append(_Burn(time_s, impulse_mps))
+    @property
+    def newest(self) -> Estimate | None:
+        """The last fix that was used or judged, with its bounds."""
+        return self._newest
 
-    def overheard(self, time_s: float, impulse_mps: Array) -> None:
-        """A burn that was not commanded. If a later fix is already in, that has shown it."""
-        if self._estimator is None:
-            self._unseen_s = time_s + self._burn_timing.longest_s(self._scenario) + self._settle_s
-        elif time_s >= self._estimator.time_s:
-            self._burns.append(_Burn(time_s, impulse_mps, impulse_mps))
+    @property
+    def oldest_s(self) -> float:
+        """The earliest time that navigation might go back to."""
+        if self._filter is None:
+            return -math.inf
+        return min(self._filter.estimator.history.first_s, self._basis_s)
 
-    def fired(self, time_s: float, impulse_mps: Array) -> bool:
-        """Take the driver's report on a burn. True if it says that the burn did not fire."""
-        half_sample = self._scenario.timing.sample_period_s / 2
-        burn = next((b for b in self._burns if abs(b.time_s - time_s) < half_sample), None)
-        if burn is None or burn.fired_mps is not None:
-            return False
-        burn.fired_mps = impulse_mps
-        if not impulse_mps.any():
-            self._burns.remove(burn)
-            self._alerts.invalidate(f"the burn at {burn.time_s:g} s did not fire")
-        elif self._impulse(burn) is impulse_mps:
-            self._alerts.invalidate(
-                f"the burn at {burn.time_s:g} s missed its command by more than `errors` allows"
-            )
-        return not impulse_mps.any()
+    def estimate(self, tightest: bool = False) -> tuple[Estimate, Schedule]:
+        """The best estimate that is trusted, and the burns since. It may find a contradiction."""
+        self.flush()
+        assert self._filter is not None
+        self._filter.estimator.tighten()
+        estimate = self._trusted or self._filter.estimator.snapshot(tightest)
+        return estimate, self._log.pending(estimate.time_s)
 
-    def take(self, fix: Fix) -> str | None:
-        """Use a fix, or say what is wrong with it."""
-        if fault := self._untimely(fix):
-            return fault
-        repeated = self.fix is not None and fix.time_s <= self.fix.time_s + TIME_TOLERANCE_S
-        if repeated:
-            return None
-        self._follow_target(fix)
-        elapsed = fix.time_s - self.fix.time_s if self.fix else 0.0
-        self.fix = fix
-        if any(self._excess):
-            fade = 0.5 ** (elapsed / (4 * self._scenario.timing.dwell_time_s))
-            self._excess = (self._excess[0] * fade, self._excess[1] * fade)
-        if self._estimator is None:
-            self._estimator = Estimator(self.reference, self._scenario.errors, self._bounded(fix))
-        elif not any(self._hides(burn, fix.time_s) for burn in self._burns):
-            self._combine(self._estimator, fix)
-        return None
+    def at(self, time_s: float) -> Estimate:
+        """The trusted estimate, carried on to just before any burn at `time_s`."""
+        self.flush()
+        assert self._filter is not None
+        return (self._filter if self._trusted is None else self._start(self._trusted)).at(time_s)
 
-    def _untimely(self, fix: Fix) -> str | None:
-        if self.fix is not None and fix.time_s < self.fix.time_s - TIME_TOLERANCE_S:
-            return "the fix is out of order: it is older than the one before"
-        if fix.time_s <= self._unseen_s:
-            return "restarted, and waiting for a fix from after the last burn"
-        scenario, elapsed_s = self._scenario, fix.time_s - self.reference.start_s
-        if not -0.1 < elapsed_s / scenario.orbit.period_s < 2 * MAX_ORBITS:
-            return "the fix is too far from time 0: times are seconds from the scenario's start"
-        return None
+    def flush(self) -> None:
+        if self._filter and not self._probation and (found := self._filter.flush()):
+            self._reject(found)
 
-    def _follow_target(self, fix: Fix) -> None:
-        scenario, first = self._scenario, self._estimator is None
-        age_s = fix.time_s - self.reference.start_s
-        worn = age_s > scenario.timing.duration_s + 3 * scenario.orbit.period_s
-        if fix.target is None and not worn:
-            return
-        expected = self.reference.at(fix.time_s).target
-        target = expected if fix.target is None else fix.target
-        (position, velocity), (radius, speed) = lengths(target - expected), lengths(expected)
-        if worn or max(position / radius, velocity / speed) > (1e-9 if first else _TARGET_DRIFT):
-            if self._estimator is not None and not self._burns:
-                self._estimator.coast(fix.time_s)
-            elif not first:
-                return
-            self.reference = reference_for(scenario, fix.time_s, target)
-            if self._estimator is not None:
-                self._estimator.rebase(self.reference)
-                self._alerts.invalidate()
-
-    def _bounded(self, fix: Fix) -> Estimate:
+    def bounded(self, fix: Fix, errors: Errors) -> Estimate:
         """A fix with its error bounds. Those of `errors` go by the true range, which is unknown."""
-        errors = self._scenario.errors
-        seen_m = math.hypot(*fix.state[:3].tolist())
-        range_m = (seen_m + errors.position_m) / (1 - errors.position_fraction)
+        seen_m = math.dist(fix.state[:3].tolist(), errors.range_from_m)
         position, velocity = fix.position_error_m, fix.velocity_error_mps
         if position is None:
+            range_m = (seen_m + errors.position_m) / (1 - errors.position_fraction)
             position = errors.position_m + errors.position_fraction * range_m
         if velocity is None:
             velocity = errors.velocity_mps + errors.velocity_per_s * (seen_m + position)
-        return Estimate(
-            fix.time_s, fix.state, position + self._excess[0], velocity + self._excess[1]
-        )
+        wider = self._widening
+        return Estimate(fix.time_s, fix.state, position + wider[0], velocity + wider[1])
 
-    def _hides(self, burn: _Burn, time_s: float) -> bool:
-        """Whether a fix at this time may show the burn only in part."""
-        size = float(norm(burn.commanded_mps))
-        end_s = burn.time_s + self._burn_timing.duration_s(size) + self._settle_s
-        # In lockstep a fix at the burn's own time comes before it. Otherwise nobody can say.
-        start_s = burn.time_s + (-TIME_TOLERANCE_S if self._settle_s else TIME_TOLERANCE_S)
-        return bool(start_s < time_s < end_s - TIME_TOLERANCE_S)
-
-    def _impulse(self, burn: _Burn) -> Array:
-        """The command, which the error bounds are about, unless the report shows them broken."""
-        errors, fired = self._scenario.errors, burn.fired_mps
-        allowed = errors.impulse_mps + errors.impulse_fraction * norm(burn.commanded_mps) + 1e-9
-        broken = fired is not None and norm(fired - burn.commanded_mps) > allowed
-        return fired if broken and fired is not None else burn.commanded_mps
-
-    def _combine(self, estimator: Estimator, fix: Fix) -> None:
-        bounded = self._bounded(fix)
-        while self._burns and self._burns[0].time_s < fix.time_s - TIME_TOLERANCE_S:
-            burn = self._burns.pop(0)
-            estimator.coast(burn.time_s)
-            impulse = self._impulse(burn)
-            error, shift = impulse_errors(
-                self._scenario,
-                self._burn_timing,
-                norm(impulse),
-                float(self.reference.at(burn.time_s).radius_m),
-            )
-            if burn.fired_mps is None and not self._burns[:1]:
-                # With no report, only the fix can tell whether the burn fired.
-                without, within = estimator.fork(), estimator.fork()
-                within.burn(impulse, float(error), float(shift))
-                if self._fits(without, bounded):
-                    if not self._fits(within, bounded):
-                        self._alerts.invalidate(
-                            f"the fixes show that the burn at {burn.time_s:g} s did not fire"
-                        )
-                        continue
-                    error = error + norm(impulse)
-            estimator.burn(impulse, float(error), float(shift))
-        if self._fits(estimator, bounded):
-            estimator.absorb(bounded)
-            self._wild = False
-        else:
-            self._contradicted(estimator, fix, bounded)
-
-    def _contradicted(self, estimator: Estimator, fix: Fix, bounded: Estimate) -> None:
-        """Start again from a fix that breaks the bounds, and widen them, within limits."""
-        gaps = np.maximum(estimator.disagreement(bounded), 0.0)
-        text = "the fixes contradict the stated error bounds"
-        text += f", by {gaps[0]:.3g} m and {gaps[1]:.3g} m/s"
-        self.contradicted_s = fix.time_s
-        size_m = float(norm(estimator.state[:3])) + self._scenario.goal.position_tolerance_m
-        speed_mps = (
-            float(norm(estimator.state[3:])) + size_m * 2 * math.pi / self._scenario.orbit.period_s
-        )
-        most = 0.02 * np.array([size_m, speed_mps])
-        if (gaps > 10 * most).any() and not self._wild:
-            self._wild = True
-            self._alerts.invalidate(
-                f"{text}: holding, and setting this one aside unless the next agrees"
-            )
+    def take(self, fix: Fix, errors: Errors) -> None:
+        """Use a well-formed fix that is newer than the last, whose bounds follow `errors`."""
+        if self._log.hides(fix.time_s) and self._filter:
             return
-        self._excess = tuple(
-            np.minimum(self._excess + gaps, np.maximum(most, self._excess)).tolist()
-        )
-        self._estimator = Estimator(self.reference, self._scenario.errors, self._bounded(fix))
-        self._alerts.invalidate(f"{text}: holding, with wider bounds")
+        if any(self._widening) and self._newest and not self._probation:
+            dwells = (fix.time_s - self._newest.time_s) / self._scenario.timing.dwell_time_s
+            fade = 0.5 ** (dwells / _HALF_LIFE_DWELLS)
+            self._widening = self._widening[0] * fade, self._widening[1] * fade
+        bounded = self.bounded(fix, errors)
+        self._previous, self._newest = self._newest, bounded
+        stated = fix.position_error_m is None and fix.velocity_error_mps is None
+        tail = 1.0 if stated else GAUSSIAN_TAIL
+        if self._filter is None:
+            self._filter = self._start(bounded, self._check)
+        elif self._probation:
+            self._try(self._probation, bounded, tail)
+        elif found := self._filter.take(bounded, tail, at_once=self._trusted is not None):
+            self._reject(found)
+        else:
+            self._good_fixes += 1
+            self._trusted = self.contradiction = None
 
-    def _fits(self, estimator: Estimator, fix: Estimate) -> bool:
-        """Move on to the fix, and say whether it fits; two flows may differ by a little."""
-        estimator.coast(fix.time_s)
-        position, velocity = estimator.disagreement(fix)
-        if position <= 0 and velocity <= 0:
-            return True
-        range_m = math.hypot(*fix.state[:3].tolist())
-        return position < 1e-3 + 1e-6 * range_m and velocity < 2e-5 + 1e-8 * range_m
+    def forget_burn(self, time_s: float) -> None:
+        """A report has changed a burn. If the estimate is past it, go back to before it."""
+        if self._filter and not self._probation and self._filter.estimator.time_s > time_s:
+            earlier = self._filter.estimator.history.before(time_s)
+            self._filter = self._start(earlier, self._check)
+
+    def restart(self) -> None:
+        """Forget the past, and believe the next fix."""
+        self._filter = self._trusted = self._probation = self.contradiction = None
+        self._good_fixes = _LONE_AFTER_FIXES
+        self._alerts.invalidate()
+
+    def unlatch(self) -> None:
+        """The operator vouches for the fixes."""
+        if self._probation:
+            self.restart()
+        self.latched, self._faults_s, self._widening = False, [], (0.0, 0.0)
+
+    def rebase(self, reference: Reference) -> bool:
+        """Move to a reference that starts at the last fix, unless the estimate is behind that."""
+        self.flush()
+        if self._filter:
+            if self._trusted or self._filter.estimator.time_s < reference.start_s:
+                return False
+            self._filter.rebase(reference)
+        self.reference = reference
+        return True
+
+    def adopt(self, scenario: Scenario) -> None:
+        """Go on under other error bounds."""
+        self.flush()
+        self._scenario = scenario
+        for line in (self._filter, self._probation and self._probation.filter):
+            if line:
+                line.estimator.push_mps2 = self._push_mps2
+
+    @property
+    def _basis_s(self) -> float:
+        assert self._filter is not None
+        return (self._trusted or self._filter.estimator).time_s
+
+    @property
+    def _push_mps2(self) -> float:
+        return max(self._scenario.errors.acceleration_mps2, self.push_mps2)
+
+    def _start(self, fix: Estimate, check: Check | None = None) -> FixFilter:
+        line = FixFilter(self._scenario, self.reference, self._timing, self._log, fix, check)
+        line.estimator.push_mps2 = self._push_mps2
+        return line
+
+    def _reject(self, found: Residual) -> None:
+        """The fault may be twice as old as the estimate that showed it, so go back that far."""
+        fix = self._newest
+        assert self._filter is not None and fix is not None
+        earlier = self._filter.estimator.history.before(fix.time_s - 2 * found.age_s)
+        if self._trusted is None or earlier.time_s < self._trusted.time_s:
+            self._trusted = earlier
+        lone, self._good_fixes = self._good_fixes >= _LONE_AFTER_FIXES, 0
+        if lone and math.isfinite(found.gap_m):
+            self.contradiction = f"{found}: setting this one aside"
+            self._alerts.add(self.contradiction)
+            return
+        self._log.assume_fired(self._trusted.time_s)
+        self.contradiction = f"the fixes are in doubt: {found}"
+        self._alerts.invalidate(
+            f"{found}: flying the fallback from before {self._trusted.time_s:g} s",
+            after_s=self._trusted.time_s,
+        )
+        self._begin(_Probation(fix.time_s, self._filter, fix, found), fix, found)
+
+    def _begin(self, trial: _Probation, fix: Estimate, found: Residual) -> None:
+        """Start, or start again, from a fix; with wider bounds, if they would explain the fault."""
+        previous = self._previous or fix
+        jumped = has_moved(fix, previous)
+        moved = jumped or has_moved(fix, found.earlier, slack=1.0)
+        needed_s = _PROBATION_FACTOR * found.age_s
+        if moved and found.push_mps2 < _LARGEST_PUSH_MPS2:
+            # Once, it may have been a small manoeuvre of the target.
+            if fix.time_s - self._pushed_s < self._scenario.orbit.period_s:
+                self._allow_push(found.push_mps2)
+            self._pushed_s, trial.explained, needed_s = fix.time_s, True, 0.0
+        elif jumped and not trial.diverged and (wider := self._widen(fix, found)):
+            fix, trial.explained, needed_s = wider, True, 0.0
+        elif found.gap_mps > 0 and math.isfinite(found.gap_m):
+            # The positions must bear out a new velocity, which takes them this long.
+            noise_m = fix.position_error_m + numerical_allowance(lengths(fix.state)[0])[0]
+            needed_s, trial.explained = _PROBATION_FACTOR * 2 * noise_m / found.miss_mps, False
+        else:
+            trial.diverged, trial.explained = trial.diverged or not jumped, False
+        trial.filter, trial.first, trial.fault = self._start(fix), fix, found
+        trial.needed_s = min(max(trial.needed_s, needed_s), self._patience_s / 2)
+        trial.fixes, trial.live, self._probation = 0, moved, trial
+
+    def _try(self, trial: _Probation, fix: Estimate, tail: float) -> None:
+        if found := trial.filter.take(fix, tail, at_once=True):
+            self._begin(trial, fix, found)
+        else:
+            trial.fixes += 1
+            trial.live = trial.live or has_moved(fix, trial.first)
+            served = fix.time_s - trial.first.time_s >= trial.needed_s
+            if trial.live and served and trial.fixes >= _PROBATION_FIXES and self._pass(trial, fix):
+                return
+        if fix.time_s - trial.began_s > self._patience_s:
+            self._latch("the fixes go on contradicting the dynamics")
+
+    def _pass(self, trial: _Probation, fix: Estimate) -> bool:
+        """Trust the fixes again, unless they have been trusted in vain too often."""
+        since_s = trial.began_s - _RELAPSE_SPAN * self._patience_s
+        if not trial.explained:
+            self._faults_s = sorted({trial.began_s, *(t for t in self._faults_s if t > since_s)})
+            if len(self._faults_s) >= _RELAPSES:
+                self._latch("the fixes have contradicted the dynamics again and again")
+                return False
+        # No force moves a body at once, so a step in position is an error of the fixes.
+        step = residual(fix, self.at(fix.time_s), fix)
+        if step and not trial.explained and step.gap_mps <= 0:
+            most_m = self._most_widening(fix)[0]
+            self._widening = min(self._widening[0] + step.gap_m, most_m), self._widening[1]
+            trial.filter = self._start(
+                replace(fix, position_error_m=fix.position_error_m + self._widening[0])
+            )
+        self._filter, self._filter.check = trial.filter, self._check
+        self._trusted = self._probation = self.contradiction = None
+        self._alerts.invalidate("the fixes agree with the dynamics, and are trusted again")
+        return True
+
+    def _latch(self, why: str) -> None:
+        if not self.latched:
+            self._alerts.add(f"{why}: the fault is latched until `resume`")
+        self.latched = True
+
+    def _allow_push(self, measured_mps2: float) -> None:
+        self.push_mps2 = _PUSH_MARGIN * max(measured_mps2, self._push_mps2)
+        self._alerts.invalidate(
+            f"the fixes show an unmodelled acceleration of about {measured_mps2:.2g} m/s², more "
+            f"than errors.acceleration_mps2: allowing for {self.push_mps2:.2g} from now on"
+        )
+
+    def _widen(self, fix: Estimate, found: Residual) -> Estimate | None:
+        """The fix with bounds that cover the residual, if it is as small as noise might be."""
+        most = self._most_widening(fix)
+        wider = self._widening[0] + found.gap_m, self._widening[1] + found.gap_mps
+        if wider[0] > most[0] or wider[1] > most[1]:
+            return None
+        self._widening = wider
+        bounds = fix.position_error_m + found.gap_m, fix.velocity_error_mps + found.gap_mps
+        return Estimate(fix.time_s, fix.state, *bounds)
+
+    def _most_widening(self, fix: Estimate) -> tuple[float, float]:
+        range_m, speed_mps = lengths(fix.state)
+        size_m = range_m + self._scenario.goal.position_tolerance_m
+        speed_mps += size_m * 2 * math.pi / self._scenario.orbit.period_s
+        return _MOST_WIDENING * size_m, _MOST_WIDENING * speed_mps

@@ -1,0 +1,65 @@
+"""Capture at a port, by the fixes or by a signal, and the separation that may follow."""
+
+import math
+
+from ..safety.alerts import Alerts
+from ..safety.gate import Gate
+from ..safety.monitors.contact import ContactMonitor
+from ..safety.observer import Observer
+from ..safety.values import Fix
+from ..scenario.model import Scenario
+from .mission import Mission
+from .modes import Event
+
+
+class Capture:
+    """Turns what the contact monitor and the capture signal say into the machine's events."""
+
+    def __init__(
+        self, scenario: Scenario, mission: Mission, gate: Gate, observer: Observer, alerts: Alerts
+    ) -> None:
+        self._mission, self._gate, self._observer, self._alerts = mission, gate, observer, alerts
+        self._monitor = ContactMonitor(scenario) if scenario.goal.closing_speed_mps else None
+        self.signalled = self._released = False
+
+    @property
+    def monitor(self) -> ContactMonitor | None:
+        """The port's monitor, on the leg that ends there."""
+        return self._monitor if self._mission.waypoint is None else None
+
+    def report(self, captured: bool) -> None:
+        self._released = not captured and (self._released or self.signalled)
+        self.signalled = captured
+
+    def has_begun(self, time_s: float, elapsed_s: float) -> bool:
+        """Whether the chaser may be at the port, going by what was known before this sample's fix.
+
+        That fix would show a stop that no dynamics explain.
+        """
+        monitor, navigation, held = self.monitor, self._observer.navigation, self._gate.held
+        if not self.signalled and (monitor is None or not navigation.started):
+            return False
+        committed = held.contact and held.holds and not self._observer.needs_recheck
+        committed = committed and self._gate.next_burn_s(time_s) == math.inf
+        if monitor and not self.signalled and not (committed and time_s >= held.until_s):
+            fix, unsure = navigation.newest, navigation.contradiction is not None
+            if not ((committed and unsure) or (fix and monitor.is_near(fix, time_s))):
+                return False
+            if not monitor.may_touch(navigation.at(time_s), committed, elapsed_s):
+                return False
+        if monitor:
+            monitor.begin(held.until_s if committed else time_s)
+        self._released = False
+        return True
+
+    def end(self, fix: Fix | None) -> Event | None:
+        """Take a fix in contact. Returns the event that ends the capture, if one does."""
+        monitor = self.monitor
+        left = bool(monitor and fix and monitor.separated(self._observer.bounded(fix)))
+        if self.signalled or not (left or self._released):
+            return None
+        if monitor is None:
+            return Event.RELEASE
+        seen = "the chaser has left the port" if left else "the capture signal has dropped"
+        self._alerts.add(f"the capture has failed, for {seen}: backing out")
+        return Event.SEPARATION
