@@ -14,7 +14,8 @@ NODES = ("guidance_node", "thruster_driver_node", "plant_simulator_node")
 EXTRAS = {
     "ros": ["ros-rclpy[fastrtps]==7.1.6", "ros-jazzy-common-interfaces==5.3.6"],
     "record": ["mcap>=1.2"],
-    "ccsds": ["ccsds-ndm-py>=0.0.9", "sgp4>=2.20", "pyerfa>=2.0"],
+    "replay": ["rosbags>=0.11"],
+    "ccsds": ["sgp4>=2.20", "pyerfa>=2.0"],
     "cluster": ["distributed>=2023.12"],
     "basilisk": ["bsk>=2.12"],
     "bench": ["casadi>=3.6", "clarabel>=0.9", "ecos>=2.0"],
@@ -24,10 +25,11 @@ EXTRAS["test"] = [
     "pytest>=7.4",
     "pytest-xdist>=3.4",
     "hypothesis>=6.98",
-    "rosbags>=0.10",
+    "ccsds-ndm-py>=0.0.9",
     "spacepackets>=0.30",
     "space_packet_parser>=5.0",
     *EXTRAS["record"],
+    *EXTRAS["replay"],
     *EXTRAS["ccsds"],
     *EXTRAS["cluster"],
 ]
@@ -49,7 +51,8 @@ setup(
         (f"share/{NAME}", ["package.xml"]),
         (f"share/{NAME}/config", sorted(glob("config/*.*"))),
         (f"share/{NAME}/hook", ["resource/commands.dsv"]),
-        (f"share/{NAME}/launch", sorted(glob("launch/*.launch.py"))),
+        (f"share/{NAME}/launch", sorted(glob("launch/*.py") + glob("launch/*.yaml"))),
+        (f"share/{NAME}/examples", sorted(glob("examples/*.yaml"))),
     ],
     install_requires=[
         "numpy>=1.26",

@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 
 ROOT = Path(__file__).resolve().parents[1]
 PACKAGE = ROOT / "itcbf_guidance"
-FROM_EXTRAS = {"ccsds_ndm", "erfa", "mcap", "sgp4"}
+FROM_EXTRAS = {"erfa", "mcap", "rosbags", "sgp4"}
 
 
 def imported_at_load(path):
