@@ -6,7 +6,7 @@ from ..safety.alerts import Alerts
 from ..safety.gate import Gate
 from ..safety.monitors.contact import ContactMonitor
 from ..safety.observer import Observer
-from ..safety.values import Fix
+from ..safety.values import Estimate, Fix
 from ..scenario.model import Scenario
 from .mission import Mission
 from .modes import Event
@@ -31,26 +31,46 @@ class Capture:
         self._released = not captured and (self._released or self.signalled)
         self.signalled = captured
 
-    def has_begun(self, time_s: float, elapsed_s: float) -> bool:
-        """Whether the chaser may be at the port, going by what was known before this sample's fix.
-
-        That fix would show a stop that no dynamics explain.
+    def has_begun(self, fix: Fix | None, time_s: float, elapsed_s: float) -> bool:
+        """Whether the chaser may be at the port. Ask before navigation takes this sample's fix,
+        which would show a stop that no dynamics explain.
         """
-        monitor, navigation, held = self.monitor, self._observer.navigation, self._gate.held
-        if not self.signalled and (monitor is None or not navigation.started):
+        monitor, held = self.monitor, self._gate.held
+        if not (self.signalled or (monitor and self._observer.navigation.started)):
             return False
         committed = held.contact and held.holds and not self._observer.needs_recheck
         committed = committed and self._gate.next_burn_s(time_s) == math.inf
-        if monitor and not self.signalled and not (committed and time_s >= held.until_s):
-            fix, unsure = navigation.newest, navigation.contradiction is not None
-            if not ((committed and unsure) or (fix and monitor.is_near(fix, time_s))):
-                return False
-            if not monitor.may_touch(navigation.at(time_s), committed, elapsed_s):
+        proved = committed and time_s >= held.until_s
+        if monitor and not (self.signalled or proved):
+            seen = self._is_seen(monitor, fix, time_s)
+            if not (seen or self._is_expected(monitor, committed, time_s, elapsed_s)):
                 return False
         if monitor:
             monitor.begin(held.until_s if committed else time_s)
         self._released = False
         return True
+
+    def _is_seen(self, monitor: ContactMonitor, fix: Fix | None, time_s: float) -> bool:
+        """Whether a fix shows rest against the port, where the one before could have led."""
+        before = self._observer.navigation.newest
+        if before is None or not monitor.is_near(before, time_s):
+            return False
+        return monitor.is_resting(before if fix is None else self._observer.bounded(fix))
+
+    def _is_expected(
+        self, monitor: ContactMonitor, committed: bool, time_s: float, elapsed_s: float
+    ) -> bool:
+        """Whether the trusted estimate has reached the port. The gate often rules that out."""
+        gate, navigation = self._gate, self._observer.navigation
+        if not self._observer.needs_recheck:
+            if gate.covers(time_s) and not gate.held.contact:
+                return False
+            envelope = gate.held.envelope(time_s)
+            if envelope and not monitor.is_near(Estimate(time_s, *envelope), time_s):
+                return False
+        elif not (navigation.newest and monitor.is_near(navigation.newest, time_s)):
+            return False
+        return monitor.may_touch(navigation.at(time_s), committed, elapsed_s)
 
     def end(self, fix: Fix | None) -> Event | None:
         """Take a fix in contact. Returns the event that ends the capture, if one does."""

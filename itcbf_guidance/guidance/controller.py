@@ -216,7 +216,7 @@ class Guidance:
         if fix and not observer.navigation.started and not captured:
             observer.take_fix(fix)
             fix = None
-        if not captured and capture.has_begun(time_s, elapsed_s):
+        if not captured and capture.has_begun(fix, time_s, elapsed_s):
             captured = self._sequencer.fire(Event.CAPTURE)
             observer.navigation.restart()
         if captured and (event := capture.end(fix)):

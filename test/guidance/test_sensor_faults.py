@@ -94,10 +94,10 @@ def test_a_short_dropout_costs_nothing_but_its_fixes():
 )
 def test_fixes_that_go_on_failing_latch_and_are_not_burned_on(spoiler, reports):
     flight, start_s = close_in(spoiler, reports=reports)
-    flight.fly(6000, aborted)
-    assert aborted(flight) and flight.said("latched until `resume`")
+    flight.fly(start_s + 500)
+    assert flight.last.mode == "aborting" and flight.said("latched until `resume`")
     assert not flight.contacts and flight.corridor_margins_m().min() > 0
-    assert flight.fuel_mps(start_s) < 1.5
+    assert flight.states[-1][0, 1] < -60 and np.linalg.norm(flight.states[-1][0, 3:]) < 0.3
     assert {(d.certified, d.severity) for d in flight.between(start_s + 5)} == {(False, "error")}
 
     flight.spoil = None

@@ -219,6 +219,8 @@ class Estimator:
         pull, curvature = math.hypot(*self._pull), gravity.curvature_bound(lowest)
         push = self.push_mps2 + _TRAPEZOID_ERROR * pull + curvature * (speed * step) ** 2 / 8
         lumped = (math.hypot(*(self._pull - before)) / 5 + 2 * _TRAPEZOID_ERROR * pull) * step**2
+        # A push on the target, out of its plane, rolls the frame under the chaser.
+        lumped += reach * self.push_mps2 / (float(start.rate) * radius) * step
         frame = max(float(start.frame_bound), float(end.frame_bound))
         midway = self.position_m + self.velocity_mps * step / 2
         gained = _WITHIN_STEP * ((gravity.gradient_bound(lowest) + frame) * midway + push) * step

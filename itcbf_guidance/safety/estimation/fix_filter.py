@@ -27,6 +27,8 @@ class FixFilter:
     """Each fix is tested at once against the last estimate's coast, which is cheap. Those that
     pass wait in a batch, which is tested against the history and absorbed when the coast ends,
     a burn comes or the estimate is needed.
+
+    With no `check` the fixes are not trusted, and so have no say in whether a burn fired.
     """
 
     def __init__(
@@ -114,7 +116,7 @@ class FixFilter:
         previous, self._newest = self._newest, fix
         due = self._due(fix.time_s)
         for burn in due:
-            if burn is due[-1] and burn.status == "commanded":
+            if self.check and burn is due[-1] and burn.status == "commanded":
                 if found := self._judge(burn, loose, previous):
                     return found
             else:

@@ -13,9 +13,12 @@ from ...scenario.model import Scenario
 from ..monitors.inputs import EARTH_FIXED, earth_spin_mps, is_earth_fixed, target_fault
 from ..values import Fix
 
-#: A target this far from its predicted orbit, as a part of its radius or speed, gets a new one.
+#: A target that is off its predicted orbit by a part x of its radius or speed acts as a push of
+#: about 10·x·n²·range. It gets a new orbit once that is this part of `errors.acceleration_mps2`,
+#: with x kept within these limits, since a new orbit costs a new table and a new certificate.
+_PUSH_SHARE, _LEAST_DRIFT, _MOST_DRIFT = 0.2, 1e-6, 1e-5
 #: The first report replaces the scenario's orbit unless it is the same but for rounding.
-_DRIFT, _ROUNDING = 1e-5, 1e-9
+_ROUNDING = 1e-9
 #: While the target keeps to its orbit, it is looked at once in this angle of that orbit.
 _LOOK_RAD = 0.02
 #: A new orbit is the median of at least and at most so many reports, and is taken only if it
@@ -84,7 +87,11 @@ class TargetFilter:
             return fix.target if self.unconfirmed else None
         self.unconfirmed = False
         self._residuals.append((fix.time_s, residual))
-        if drift <= _DRIFT:
+        allowed, push_mps2 = _MOST_DRIFT, self._scenario.errors.acceleration_mps2
+        if push_mps2:
+            tidal_mps2 = 10 * float(frame.rate) ** 2 * (lengths(fix.state)[0] + 1.0)
+            allowed = min(max(_PUSH_SHARE * push_mps2 / tidal_mps2, _LEAST_DRIFT), _MOST_DRIFT)
+        if drift <= allowed:
             self._due_s = fix.time_s + _LOOK_RAD / float(frame.rate)
             return None
         if len(self._residuals) < _LEAST_REPORTS:
@@ -97,4 +104,4 @@ class TargetFilter:
         median = np.median(carried, axis=0)
         error = _MEDIAN_ERROR * np.median(np.abs(carried - median), axis=0) / math.sqrt(len(times))
         sure = np.array(lengths(median)) - _STANDARD_ERRORS * np.array(lengths(error))
-        return frame.target + median if (sure > _DRIFT * sizes).any() else None
+        return frame.target + median if (sure > allowed * sizes).any() else None

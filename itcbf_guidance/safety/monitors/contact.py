@@ -35,14 +35,24 @@ class ContactMonitor:
     def may_touch(self, now: Estimate, committed: bool, elapsed_s: float) -> bool:
         """Whether the chaser has met the port, `elapsed_s` after it was last known not to have.
 
-        Once `committed`, the earliest that the errors allow counts. So does rest against the port.
+        Once `committed`, the earliest that the errors allow counts.
         """
         gap_m, across_m = self._resolve(now.state[:3] - self._port)
         closing_mps, error_m = -float(now.state[3:] @ self._axis), self._error_m(now)
-        resting = abs(closing_mps) <= max(self._slowest_mps / 2, now.velocity_error_mps)
         beyond_m = max(closing_mps, 0.0) * elapsed_s + self._tolerance_m + error_m
-        touching = -beyond_m < gap_m <= (error_m if committed or resting else 0.0)
+        touching = -beyond_m < gap_m <= (error_m if committed else 0.0)
         return touching and across_m <= self._tolerance_m + error_m
+
+    def is_resting(self, fix: Estimate) -> bool:
+        """Whether a fix shows the chaser against the port, and slower than it may dock."""
+        gap_m, across_m = self._resolve(fix.state[:3] - self._port)
+        error_m, speed_mps = self._error_m(fix), float(norm(fix.state[3:]))
+        slow = speed_mps <= max(self._slowest_mps / 2, fix.velocity_error_mps)
+        return (
+            slow
+            and -self._tolerance_m - error_m <= gap_m <= error_m
+            and across_m <= self._tolerance_m + error_m
+        )
 
     def begin(self, due_s: float) -> None:
         """Contact has been made, or will have been by `due_s`."""
@@ -71,9 +81,6 @@ class ContactMonitor:
         # A fix that froze short of the port is away from it too, but goes nowhere.
         self._away = self._away + 1 if away and has_moved(fix, self._first) else 0
         return self._away >= _SEPARATION_FIXES - leaving
-
-    def is_at_port(self, fix: Estimate) -> bool:
-        return bool(norm(fix.state[:3] - self._port) <= 2 * self._tolerance_m + self._error_m(fix))
 
     def _resolve(self, vector: Array) -> tuple[float, float]:
         along = float(vector @ self._axis)
