@@ -1,4 +1,4 @@
-"""Guidance's mode: one state machine, whose table docs/missions.md shows.
+"""Guidance's mode: one state machine, whose table docs/modes.md shows.
 
 A *phase* says what the flight is doing. An *interruption* says why it cannot, and remembers the
 phase beneath it. An event that an interruption has no row for goes to that phase.

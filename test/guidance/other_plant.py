@@ -74,8 +74,13 @@ class Flight:
         direction = self.random.normal(size=3)
         return 0.999 * radius * self.random.random() ** (1 / 3) * direction / math.hypot(*direction)
 
+    @property
+    def errors(self):
+        visits = self.last.mission.visits if self.decisions else ()
+        return self.scenario.errors_after(len({v.name for v in visits if v.left_s is not None}))
+
     def noise(self, state):
-        errors, range_m = self.scenario.errors, math.hypot(*state[:3])
+        errors, range_m = self.errors, math.hypot(*state[:3])
         return np.append(
             self.ball(errors.position_m + errors.position_fraction * range_m),
             self.ball(errors.velocity_mps + errors.velocity_per_s * range_m),
@@ -127,7 +132,7 @@ class Flight:
         decision = self.guidance.step(self.time_s, fix, tracks, nominal)
         self.decisions.append(decision)
         if decision.burns:
-            errors, size = scenario.errors, math.hypot(*decision.delta_v_mps)
+            errors, size = self.errors, math.hypot(*decision.delta_v_mps)
             error = self.ball(errors.impulse_mps + errors.impulse_fraction * size)
             self.kick(1, decision.delta_v_mps + error)
             if self.reports:

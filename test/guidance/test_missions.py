@@ -35,7 +35,7 @@ def mission(commands=(), **sections):
         "timing": {
             "sample_period_s": 5,
             "dwell_time_s": 30,
-            "duration_s": 6000 if commands else 2700,
+            "duration_s": 3900 if commands else 2700,
         },
         "errors": ERRORS,
         "operator": {"go_delay_s": 30, "commands": commands},
@@ -108,7 +108,8 @@ def test_retreat_goes_back_to_the_last_hold_point_whose_zone_applies_again():
 
 
 def test_an_abort_ends_the_visit_and_resume_comes_back_to_it(audited):
-    run = flown(audited, [(940, "abort"), (1100, "resume")])
+    waypoints = [{**OUTER, "hold_s": 300}, {**INNER, "hold_s": 30}]
+    run = flown(audited, [(940, "abort"), (1100, "resume")], waypoints=waypoints)
     assert [(visit.name, visit.left_s is None) for visit in run.waypoints] == [
         ("outer", True),
         ("outer", False),

@@ -32,7 +32,7 @@ _LARGEST_PUSH_MPS2 = 1e-4
 #: The push that is allowed for, over the one that was measured.
 _PUSH_MARGIN = 1.25
 #: Understated bounds are widened by up to this part of the range and of the speed. The widening
-#: halves in this many dwells.
+#: halves in this many dwells, and takes twice as long each time that it turns out to be needed.
 _MOST_WIDENING, _HALF_LIFE_DWELLS = 0.02, 4
 
 
@@ -80,7 +80,7 @@ class Navigation:
         self._good_fixes = _LONE_AFTER_FIXES
         self._faults_s: list[float] = []
         self._pushed_s = -math.inf
-        self._widening = (0.0, 0.0)
+        self._widening, self._widenings = (0.0, 0.0), 0
         self.push_mps2 = 0.0
         self.contradiction: str | None = None
         self.latched = False
@@ -141,7 +141,7 @@ class Navigation:
             return
         if any(self._widening) and self._newest and not self._probation:
             dwells = (fix.time_s - self._newest.time_s) / self._scenario.timing.dwell_time_s
-            fade = 0.5 ** (dwells / _HALF_LIFE_DWELLS)
+            fade = 0.5 ** (dwells / _HALF_LIFE_DWELLS * 0.5 ** max(self._widenings - 1, 0))
             self._widening = self._widening[0] * fade, self._widening[1] * fade
         bounded = self.bounded(fix, errors)
         self._previous, self._newest = self._newest, bounded
@@ -173,7 +173,8 @@ class Navigation:
         """The operator vouches for the fixes."""
         if self._probation:
             self.restart()
-        self.latched, self._faults_s, self._widening = False, [], (0.0, 0.0)
+        self.latched, self._faults_s = False, []
+        self._widening, self._widenings = (0.0, 0.0), 0
 
     def rebase(self, reference: Reference) -> bool:
         """Move to a reference that starts at the last fix, unless the estimate is behind that."""
@@ -301,7 +302,7 @@ class Navigation:
         wider = self._widening[0] + found.gap_m, self._widening[1] + found.gap_mps
         if wider[0] > most[0] or wider[1] > most[1]:
             return None
-        self._widening = wider
+        self._widening, self._widenings = wider, self._widenings + 1
         bounds = fix.position_error_m + found.gap_m, fix.velocity_error_mps + found.gap_mps
         return Estimate(fix.time_s, fix.state, *bounds)
 
