@@ -76,6 +76,7 @@ def run(args: argparse.Namespace) -> int:
     # Either signal must unwind, so that a burn which is held gets its CANCEL.
     with closing(settings.open_driver_port()) as port, on_stop(signal.default_int_handler):
         bench = Bench(Session(port, settings), options)
+        print(f"Testing the controller on {args.link}", file=sys.stderr)
         try:
             for verdict in verdicts(bench, names):
                 counts[verdict.status] += 1

@@ -128,9 +128,9 @@ class Session:
         while self.wall() < until_s:
             self._poll()
 
-    def ask(self, request: Fire | Cancel) -> Answer:
+    def ask(self, request: Fire | Cancel, share: float = 1.0) -> Answer:
         """The first answer to a request with a new number."""
-        for answer in self._answers(request):
+        for answer in self._answers(request, share=share):
             return answer
         raise Broken(f"{type(request).__name__.upper()} got no answer")
 
@@ -161,14 +161,14 @@ class Session:
         raise Broken(f"{what} got {got or 'no answer'}; the answer is {due}")
 
     def _answers(
-        self, request: Fire | Cancel, send: Callable[[], object] | None = None
+        self, request: Fire | Cancel, send: Callable[[], object] | None = None, share: float = 1.0
     ) -> Iterator[Answer]:
         """Each answer from now on. Retries slow down while there is none."""
         log = self.answers[request.number]
         size = len(self.framing.encode(request, 0))
         least_s = max(self.timing.retry_s, 2 * size * self.port.seconds_per_byte)
         seen, interval_s, sent_s = len(log), least_s, -math.inf
-        for _ in self._listening(1.0):
+        for _ in self._listening(share):
             while seen < len(log):
                 answer, seen, interval_s = log[seen].message, seen + 1, least_s
                 assert not isinstance(answer, Heartbeat)

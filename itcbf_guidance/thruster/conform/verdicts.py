@@ -71,7 +71,7 @@ def _silence(session: Session) -> str:
         return ""
     # Any controller answers this, and it changes nothing in one that has ever settled a burn.
     with suppress(Broken):
-        session.ask(Cancel(1))
+        session.ask(Cancel(1), share=1.0 if session.received else 0.4)
     if session.alive:
         return ""
     if session.received:
