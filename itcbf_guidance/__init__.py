@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .guidance.controller import Guidance
-    from .guidance.messages import Decision, Fix, Latency
+    from .guidance.messages import Decision, Fix, Latency, MissionStatus, Visit
     from .guidance.preview import Plan, plan
     from .laws.base import Proposal
     from .laws.planning.transfer import NoTransfer
@@ -24,6 +24,7 @@ __all__ = [
     "Fix",
     "Guidance",
     "Latency",
+    "MissionStatus",
     "NoTransfer",
     "Plan",
     "Proposal",
@@ -32,6 +33,7 @@ __all__ = [
     "ScenarioError",
     "Schedule",
     "Tracks",
+    "Visit",
     "load_scenario",
     "plan",
     "read_run",
@@ -40,7 +42,7 @@ __all__ = [
 
 _HOMES = {
     "guidance.controller": ["Guidance"],
-    "guidance.messages": ["Decision", "Fix", "Latency"],
+    "guidance.messages": ["Decision", "Fix", "Latency", "MissionStatus", "Visit"],
     "guidance.preview": ["Plan", "plan"],
     "laws.base": ["Proposal"],
     "laws.planning.transfer": ["NoTransfer"],

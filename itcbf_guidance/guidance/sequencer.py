@@ -69,7 +69,7 @@ class Sequencer:
         self._arbiter, self._alerts = arbiter, alerts
         self._law: Law | None = None
         self._escape: RetreatLaw | None = None
-        self._escaped_s = self._retry_s = self.time_s = -math.inf
+        self._flown_s = self._escaped_s = self._retry_s = self.time_s = -math.inf
         self._enter()
 
     @property
@@ -93,6 +93,7 @@ class Sequencer:
         """Do all that is due at a sample on which burns are allowed."""
         arbiter, machine = self._arbiter, self._machine
         if machine.state in FLYING:
+            self._flown_s = time_s
             self._progress(time_s)
         arbiter.recheck()
         law = self._choose(time_s)
@@ -132,6 +133,9 @@ class Sequencer:
 
     def _fallback_is_spent(self, time_s: float) -> bool:
         timing = self._scenario.timing
+        if not getattr(self._law, "looks_ahead", True):
+            # Such a law leaves no fallback, so the hold law stands in for as long as one would.
+            return time_s > self._flown_s + self._observer.situation().lookahead_s / 2
         last_chance = 0 <= timing.duration_s - time_s < 2 * timing.sample_period_s
         # A docking that is not yet committed will not be made blind, so it is called off in time.
         lost = last_chance and self._scenario.goal.closing_speed_mps and not self._gate.held.contact

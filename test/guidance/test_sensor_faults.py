@@ -224,3 +224,9 @@ def test_an_earth_fixed_velocity_of_the_target_is_named(start_s, anomaly_deg):
     flight.guidance, flight.spoil = Flight(scenario(orbit=orbit)).guidance, with_target(earth_fixed)
     assert flight.fly(150).said("Earth-fixed") <= start_s + 25
     assert "Earth-fixed" in flight.last.reason and flight.last.severity != "ok"
+
+
+def test_the_papers_law_has_no_fallback_and_still_sits_out_a_dropout():
+    flight = Flight(load_scenario("paper", ["guidance.law=paper"]), silence(30, 90)).fly(150)
+    assert {decision.state for decision in flight.decisions} == {"approach", "blind"}
+    assert flight.last.state == "approach" and all(d.certified for d in flight.decisions)

@@ -120,3 +120,26 @@ def test_an_obstacle_that_keeps_manoeuvring_is_not_certified_against():
     flight = Flight(IN_THE_WAY, manoeuvre).fly(300)
     assert not any(decision.certified for decision in flight.between(60, 100))
     assert "keeps leaving its forecast" in flight.between(60)[0].reason and flight.last.certified
+
+
+def test_a_push_on_the_target_that_the_errors_allow_leaves_the_forecast_a_bound():
+    errors = {"acceleration_mps2": 5e-5, "track_position_m": 3, "track_velocity_mps": 0.012}
+    flown = scenario(
+        chaser={"position_m": [0, -360, 0]},
+        obstacles=[sphere([0, -300, 0], 10)],
+        errors=errors,
+        guidance={"law": "filter"},
+    )
+
+    def biased(flight, fix, tracks):
+        away = (tracks.states[0] - fix.state)[:3]
+        away *= 0.999 / np.linalg.norm(away)
+        return fix, replace(tracks, states=tracks.states + np.append(3 * away, 0.012 * away))
+
+    def ram(time_s, fix):
+        return 0.004 * (flight.hill()[1, :3] - fix.state[:3]) - (fix.state - flight.hill()[1])[3:]
+
+    flight = Flight(flown, biased, target_push_mps2=(5e-5, 0, 0), nominal=ram)
+    flight.fly(1500)
+    assert 0 < flight.clearances_m().min() < 15 and not flight.said("left its forecast")
+    assert all(decision.certified for decision in flight.decisions)

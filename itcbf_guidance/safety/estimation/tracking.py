@@ -78,6 +78,12 @@ class Tracking:
     def take(self, tracks: Tracks) -> str | None:
         """Use tracks that are newer than the last, or say what is wrong with them."""
         columns = _columns(tracks)
+        if columns[:-2] != self._columns[:-2] and tracks.ids is not None:
+            # A tracker may list the same objects in any order.
+            if fault := tracks_fault(tracks) or columns_fault(self._scenario, tracks):
+                return fault
+            tracks = rows(tracks, np.argsort(tracks.ids, kind="stable"))
+            columns = _columns(tracks)
         if columns[:-2] != self._columns[:-2] or not self._as_expected(tracks, columns):
             if fault := tracks_fault(tracks) or columns_fault(self._scenario, tracks):
                 return fault
