@@ -27,7 +27,7 @@ EXTRAS["test"] = [
     "hypothesis>=6.98",
     "ccsds-ndm-py>=0.0.9",
     "spacepackets>=0.30",
-    "space_packet_parser>=5.0",
+    "space_packet_parser>=6.2",
     *EXTRAS["record"],
     *EXTRAS["replay"],
     *EXTRAS["ccsds"],
