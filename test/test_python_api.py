@@ -36,3 +36,15 @@ def test_every_link_in_the_manual_leads_somewhere():
                     re.sub(r"[^\w\- ]", "", text.lower()).replace(" ", "-") for text in headings
                 ]
                 assert anchor in slugs, f"{page.name}: {path}#{anchor}"
+
+
+def test_the_tutorials_mission_flies_and_its_mistake_is_named(itcbf, tmp_path):
+    tutorial = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8")
+    (mission,) = re.findall(r"```yaml\n(.*?)```", tutorial, re.S)
+    (tmp_path / "mine.yaml").write_text(mission)
+    run = itcbf_guidance.simulate(tmp_path / "mine.yaml")
+    assert (run.outcome, run.uncertified_decisions) == ("arrived", 0)
+    assert [visit.name for visit in run.waypoints] == ["gate"]
+    (tmp_path / "mine.yaml").write_text(mission.replace("[0, -400, 0]", "[0, -150, 0]"))
+    done = itcbf("check", "mine.yaml")
+    assert done.returncode == 2 and "keep_out" in done.stderr and "line 14" in done.stderr
