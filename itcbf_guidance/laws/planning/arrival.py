@@ -1,7 +1,5 @@
-"""The end of a plan: the states that count as arriving, as linear constraints."""
+"""The end of a plan: the states that count as arriving, and how the tolerances are shared out."""
 
-import itertools
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,95 +7,74 @@ import numpy as np
 from ...orbit.arrays import Array, norm, perpendiculars, unit
 from ...safety.situation import Situation
 from ...scenario.model import Goal
+from .dispersion import final_miss, navigation_bounds
 
-#: Faces of a polytope whose corners are within 1.24 of the radius of its faces.
-_FACES = np.vstack(
-    [np.eye(3), -np.eye(3), unit(np.array([*itertools.product((-1.0, 1.0), repeat=3)]))]
-)
-#: The part of the largest impulse that a retreat can count on, since it must also steer.
-_BRAKING_SHARE = 0.8
+#: A box in the unit ball reaches this far along its length. To hold a point that is further out,
+#: but not beyond the last figure, it grows longer and thinner.
+_USUAL, _LONGEST, _BEYOND = 0.8, 0.995, 1.1
+#: How far into that box a plan aims. The rest is for the error of the linear model.
+_AIM = 0.75
+#: The part of what navigation leaves that the burns' errors get. At a goal beside a constraint they
+#: count twice, as room and as miss, and the aim gets the rest.
+_BURNS_SHARE = 0.3
+#: However poor the navigation, a plan is given this part of a tolerance to work in.
+_LEAST_SHARE = 0.2
 
 
 @dataclass(frozen=True, eq=False)
 class Arrival:
-    """At `time_s`, just after any burn, normals·(state − `state`) ≥ −limits.
+    """To be at `state` at the sample `time_s`, with no burn after `last_burn_s`.
 
-    A plan aims within the narrower `widths`.
+    Each pair is for position and for velocity.
+    allowed: the estimate's miss at which the arrival can still be proved.
+    aimed: the miss that a plan may take on purpose, to save fuel.
+    burn_budget: the miss that the burns' errors may add.
     """
 
     goal: Goal
     time_s: float
+    last_burn_s: float
     state: Array
-    normals: Array
-    widths: Array
-    limits: Array
+    allowed: Array
+    aimed: Array
+    burn_budget: Array
 
     @classmethod
-    def at(cls, situation: Situation, goal: Goal, time_s: float) -> "Arrival":
-        """Aim well inside the goal's tolerances, leaving the rest to the errors."""
-        scenario, position = situation.scenario, np.array(goal.position_m)
-        errors = scenario.errors
-        distance = float(norm(position - errors.range_from_m))
-        position_m = _share(
-            goal.position_tolerance_m, errors.position_m, errors.position_fraction * distance
-        )
-        speed_mps = _share(
-            goal.speed_tolerance_mps, errors.velocity_mps, errors.velocity_per_s * distance
-        )
-        faces, velocity = _FACES, np.array(goal.velocity_mps)
-        widths = np.repeat([position_m, speed_mps], len(faces))
-        limits = 1.6 * widths
-        if time_s <= situation.opportunity_s:
-            # No burn can change the position now, and no later error has to be allowed for.
-            limits[: len(faces)] = 2.2 * position_m
-        if goal.closing_speed_mps and scenario.constraints.corridor:
-            axis = unit(np.array(scenario.constraints.corridor.axis))
-            low, high = goal.closing_speed_mps
-            if limit := scenario.constraints.speed_limit:
-                high = max(low, min(high, 0.9 * limit.at_goal_mps))
-            velocity = -axis * (low + high) / 2
-            frame = np.array([axis, *perpendiculars(axis)])
-            faces = np.vstack([frame, -frame])
-            early_m = float(norm(velocity)) * scenario.timing.sample_period_s / 2
+    def at(cls, situation: Situation, goal: Goal, time_s: float, proved: bool = True) -> "Arrival":
+        """An arrival that guidance can prove; or, if not `proved`, one that is merely likely."""
+        errors, dwell = situation.scenario.errors, situation.scenario.timing.dwell_time_s
+        state = np.array([*goal.position_m, *goal.velocity_mps], float)
+        tolerances = np.array([goal.position_tolerance_m, goal.speed_tolerance_mps])
+        bounds = np.array(navigation_bounds(situation, state[:3]))
+        allowed = np.maximum(tolerances - bounds, _LEAST_SHARE * tolerances)
+        # The position is last steered a dwell before the end, and the velocity at the end.
+        noise_mps = bounds[1] + errors.impulse_mps
+        noise = np.array([(noise_mps + errors.acceleration_mps2 * dwell / 2) * dwell, noise_mps])
+        spare = np.maximum(allowed - noise, _LEAST_SHARE * tolerances)
+        aimed = _AIM * spare * (1 - 2 * _BURNS_SHARE * bool(errors.impulse_fraction))
+        last_burn_s = situation.on_grid(time_s - _settle_s(situation, time_s))
+        allowed = allowed if proved else tolerances
+        return cls(goal, time_s, last_burn_s, state, allowed, aimed, _BURNS_SHARE * spare)
 
-            # A slanted last leg would turn doubt about the time of contact into an offset.
-            square_mps = min(speed_mps, 0.03 * float(norm(velocity)))
+    def faces(self, miss: Array) -> tuple[Array, Array, Array]:
+        """Normals (12, 6) of boxes about `state`, and their allowed and their aimed half-widths.
 
-            def box(along_m: float, across_m: float, closing: float, sideways: float) -> Array:
-                return np.repeat(
-                    [[along_m, across_m, across_m], [closing, sideways, sideways]], 2, 0
-                )
+        A box has far fewer faces than a fair model of a ball. It is laid along `miss`, that of
+        the first guess, since that is the direction in which the tolerance is of use.
+        """
+        along = unit(miss.reshape(2, 3))
+        across = perpendiculars(along)[0]
+        frames = np.stack([along, across, np.cross(along, across)], axis=1)
+        normals = np.zeros((6, 6))
+        normals[:3, :3], normals[3:, 3:] = frames
+        distances = norm(miss.reshape(2, 3))
+        allowed = _box(self.allowed, distances)
+        aimed = np.minimum(_box(self.aimed, distances), allowed)
+        return np.vstack([normals, -normals]), np.tile(allowed, 2), np.tile(aimed, 2)
 
-            widths = box(early_m, 0.2 * position_m, 0.15 * (high - low), square_mps).ravel()
-            limits = box(4 * early_m, position_m, 0.35 * (high - low), 1.3 * speed_mps).ravel()
-        blank = np.zeros_like(faces)
-        normals = np.block([[faces, blank], [blank, faces]])
-        return cls(goal, time_s, np.concatenate([position, velocity]), normals, widths, limits)
-
-    @property
-    def by_contact(self) -> bool:
-        return self.goal.closing_speed_mps is not None
-
-    def final_coast_s(self, situation: Situation) -> float:
-        """How long before contact the last burn must come, for a retreat to be possible after."""
-        scenario, speed = situation.scenario, float(norm(self.state[3:]))
-        errors, timing = scenario.errors, scenario.timing
-        doubt = errors.position_m + errors.position_fraction * float(norm(self.state[:3]))
-        doubt += (errors.velocity_mps + errors.impulse_mps) * timing.dwell_time_s
-        braking = float(situation.burn_timing.duration_s(3 * speed))
-        # A weak thruster takes several burns to stop, and the chaser closes in between them.
-        each = _BRAKING_SHARE * scenario.thruster.max_impulse_mps / speed
-        more = max(math.ceil(1 / each) - 1, 0)
-        if more:
-            braking += timing.dwell_time_s * more * (1 - each * (more + 1) / 2)
-        return timing.dwell_time_s + 3 * timing.sample_period_s + 4 * doubt / speed + braking
-
-    def last_safe_abort_s(self, situation: Situation) -> float:
-        """Until this time, the law keeps a certified retreat behind every action."""
-        scenario, speed = situation.scenario, float(norm(self.state[3:]))
-        burns = max(1, math.ceil(2 * speed / scenario.thruster.max_impulse_mps))
-        stopping = self.final_coast_s(situation) + (burns - 1) * scenario.timing.dwell_time_s
-        return situation.on_grid(self.time_s - stopping, up=False)
+    def miss_per_mps(self, situation: Situation, times_s: Array) -> Array:
+        """The miss (2, n) left by the error of each m/s that is fired at these times."""
+        return final_miss(situation, self.last_burn_s - times_s, self.time_s - self.last_burn_s)
 
 
 def is_reached(situation: Situation, goal: Goal) -> bool:
@@ -110,5 +87,18 @@ def is_reached(situation: Situation, goal: Goal) -> bool:
     )
 
 
-def _share(tolerance: float, *errors: float) -> float:
-    return max(0.45 * (tolerance - sum(errors)), 0.1 * tolerance)
+def _box(radii: Array, distances: Array) -> Array:
+    """Half-widths (6,) of a box in each of two balls, that hold points so far along them."""
+    out = distances / radii
+    length = np.where(out < _BEYOND, np.clip(out, _USUAL, _LONGEST), _USUAL)
+    width = np.sqrt((1 - length**2) / 2)
+    return (radii * np.array([length, width, width])).T.ravel()
+
+
+def _settle_s(situation: Situation, time_s: float) -> float:
+    """Guidance sees an arrival at a sample after the last burn is over, if the run has one."""
+    timing = situation.scenario.timing
+    burning_s = situation.burn_timing.longest_s(situation.scenario)
+    settle_s = situation.on_grid(max(timing.sample_period_s, burning_s))
+    last_chance = time_s <= timing.duration_s < time_s + settle_s
+    return 0.0 if last_chance or time_s - settle_s < situation.opportunity_s else settle_s

@@ -7,200 +7,225 @@ from typing import Any
 import numpy as np
 
 from ...orbit.arrays import Array, apply, dot, norm
-from ...safety.barriers import barriers_for
-from ...safety.barriers.base import Barrier
-from ...safety.certificate import arcs
-from ...safety.situation import Situation
 from ...safety.spread import PIECE_RAD
 from ...safety.tube import Tube, split
 from ...safety.values import Estimate, Schedule
 from ...scenario.model import Errors
 from .arrival import Arrival
-from .cuts import cuts_for
+from .cuts import cutters_for
 from .cuts.base import Cuts, Intent
-from .room import (
-    arrival_doubt,
-    closed_loop_room,
-    correction_lag_s,
-    doubt_budget,
-    drift_room,
-    foreseen,
-    open_loop_room,
-    space,
-)
+from .cuts.drifts import DriftCuts, Drifts
+from .dispersion import correction_lag_s
+from .room import ESTIMATED, SPARE, Room, closed_loop_room, funnel, open_loop_room
 from .rows import Rows
 from .task import Task
 
-# What a shortfall costs, in m/s of fuel for each m/s that would mend it within a dwell.
-_SAFETY_PRICE, _ARRIVAL_PRICE, _AIM_PRICE, _DOUBT_PRICE, _ROOM_PRICE = (
-    3000.0,
-    300.0,
-    20.0,
-    25.0,
-    3.0,
-)
-# At most this many of the slots in one coast get rows for the drift that would follow them.
+#: What a shortfall costs, in m/s of fuel for each m/s that would mend it within a dwell. Only the
+#: order matters: safety, arriving, the last burns' errors, the aim, and last the room wanted.
+_SAFETY_PRICE, _ARRIVAL_PRICE, _MISS_PRICE, _AIM_PRICE, _ROOM_PRICE = 3000.0, 300.0, 25.0, 20.0, 3.0
+#: At most this many of the slots in one coast get rows for the drift that would follow them.
 _DRIFTS_AN_ARC = 8
+#: Coarse pieces are cut in three up to this often, while they add no more nodes than this.
+_MOST_SPLITS, _MOST_EXTRA_NODES = 6, 200
+#: This part of a pad is required, so that a plan at its limit still has the rest in hand.
+_REQUIRED_PAD = 0.8
+#: Just after the first slot a burn moves the chaser little, so the room that is required grows
+#: over this part of a dwell, or of an orbit.
+_RAMP_DWELLS, _RAMP_ORBITS = 0.5, 0.025
+#: The gate may be left with the coast itself as a continuation, which then lasts for the time to
+#: the next review and the look-ahead beyond. This is both, in look-aheads.
+_CONTINUATION = 1.4
+
+
+def intent_of(task: Task) -> Intent:
+    """What the cuts need to know of a task."""
+    situation, arrival = task.situation, task.arrival
+    if arrival is None:
+        return Intent(task.route)
+    extra_s = _CONTINUATION * situation.full_lookahead_s * (situation.scenario.errors != Errors())
+    return Intent(task.route, arrival.time_s, correction_lag_s(situation), extra_s)
 
 
 class Linearisation:
     """The rows of a task about `impulses`, one for each of its slots.
 
-    `extra_s` are nodes found necessary earlier; the attribute holds them with any new ones.
-    `origin` is another state to fly the guess from: the one for which it was planned.
+    `last` is that of the step before. Its finer nodes and its arrival's box are kept, so that the
+    steps converge.
     """
 
-    def __init__(
-        self, task: Task, impulses: Array, extra_s: Array, origin: Array | None = None
-    ) -> None:
-        self._shift = np.zeros(6)
-        self._about = situation = task.situation
-        if origin is not None:
+    def __init__(self, task: Task, impulses: Array, last: "Linearisation | None" = None) -> None:
+        situation, arrival, shift = task.situation, task.arrival, np.zeros(6)
+        self._extra_s: Array = last._extra_s if last else np.zeros(0)
+        self._faces: tuple[Array, Array, Array] | None = last._faces if last else None
+        if (origin := task.origin) is not None and last is None:
             now = situation.time_s
-            self._shift = situation.reference.at(now).inverse @ (situation.state - origin)
-            self._about = replace(situation, estimate=Estimate(now, origin), pending=Schedule())
-        self._task, self._impulses, self.extra_s = task, impulses, extra_s
-        self._slots_s = task.slots.times_s
+            shift = situation.reference.at(now).inverse @ (situation.state - origin)
+            situation = replace(situation, estimate=Estimate(now, origin), pending=Schedule())
+        self._about, self._task, self._impulses = situation, task, impulses
+        self._intent, self._slots_s = intent_of(task), task.slots.times_s
+        self._dwell_s = situation.scenario.timing.dwell_time_s
         self.options: dict[str, Sequence[Any]] = {}
-        arrival = task.arrival
-        age_s = correction_lag_s(situation) if arrival else np.inf
-        # Under errors, the gate's continuation may be the drift itself, for the look-ahead time.
-        doubtful = arrival is not None and situation.scenario.errors != Errors()
-        extra_drift_s = 1.4 * situation.lookahead_s * doubtful
-        self._intent = Intent(task.route, arrival.time_s if arrival else None, age_s, extra_drift_s)
-        self._kicks = situation.reference.frames(self._slots_s).inverse[:, :, 3:]
-        barriers = [] if task.unconstrained else barriers_for(situation)
+        kicks = situation.reference.frames(self._slots_s).inverse[:, :, 3:]
+        self._kicks = kicks.transpose(1, 0, 2).reshape(6, -1)
+        # How the guess's constants differ from those of a coast, after each count of slots.
+        self._applied = np.cumsum(np.vstack([-shift, apply(kicks, impulses)]), axis=0)
+
         schedule = task.fixed + task.slots.schedule(impulses)
-        rested_s = min(self._slots_s[0] + situation.scenario.timing.dwell_time_s, task.end_s)
-        marks = np.append(self._slots_s, [rested_s, arrival.time_s] if arrival else [])
-        grid = situation.reference.grid(situation.time_s, task.end_s, PIECE_RAD)
-        flown = [barrier for barrier in barriers if not barrier.drift_horizon_s]
-        tube, cuts = self._cut(
-            self._about, schedule, np.append(grid, marks), flown, arrival is not None
-        )
+        tube, cuts = self._cut(schedule)
         done = np.searchsorted(self._slots_s, tube.times_s, "right")
         done[:-1] = np.where(
             tube.steps_s == 0, np.searchsorted(self._slots_s, tube.times_s[:-1]), done[:-1]
         )
-        parts = [self._safety_rows(tube, cut, done[cut.nodes], done[cut.nodes]) for cut in cuts]
+        parts = [self._path_rows(tube, cut, done[cut.nodes]) for cut in cuts]
         if arrival:
             parts += self._arrival_rows(tube, arrival)
-        if drifting := [barrier for barrier in barriers if barrier.drift_horizon_s]:
-            parts += self._drift_rows(schedule, drifting)
+        if situation.forecast.passive_safety_s.any():
+            parts += self._drift_rows(tube, schedule)
         self.rows = Rows.joined(parts, len(self._slots_s))
 
-    def _cut(
-        self,
-        situation: Situation,
-        burns: Schedule,
-        grid: Array,
-        barriers: list[Barrier],
-        exact: bool,
-    ) -> tuple[Tube, list[Cuts]]:
-        start_s, end_s = grid.min(), grid.max()
-        trajectory = situation.fly(burns, end_s)
-        for _ in range(6):
-            extra = self.extra_s[(self.extra_s > start_s) & (self.extra_s < end_s)]
-            tube = Tube(situation, burns, trajectory, np.union1d(grid, extra), exact)
+    def _cut(self, burns: Schedule) -> tuple[Tube, list[Cuts]]:
+        situation, task, cutters = self._about, self._task, cutters_for(self._about)
+        grid = np.append(self._slots_s, [situation.time_s, task.end_s])
+        if task.arrival:
+            rested_s = min(self._slots_s[0] + self._dwell_s, task.end_s)
+            grid = np.append(grid, [rested_s, task.arrival.time_s])
+        if cutters:
+            grid = np.append(grid, situation.reference.grid(grid.min(), task.end_s, PIECE_RAD))
+        trajectory = situation.fly(burns, grid.max())
+        for _ in range(_MOST_SPLITS):
+            times = np.union1d(grid, self._extra_s)
+            tube = Tube(situation, burns, trajectory, times, exact=task.arrival is not None)
             if not np.isfinite(tube.position_error_m[-1]):
                 raise ArithmeticError("the errors grow past any bound")
-            cuts = [cut for barrier in barriers for cut in cuts_for(barrier, tube, self._intent)]
+            cuts = [cut for cutter in cutters for cut in cutter(tube, self._intent)]
             coarse = np.unique(np.concatenate([Cuts().coarse, *(cut.coarse for cut in cuts)]))
-            if not len(coarse) or len(extra) > 2 * len(grid) + 200:
+            if not len(coarse) or len(self._extra_s) > 2 * len(grid) + _MOST_EXTRA_NODES:
                 break
-            self.extra_s = np.append(self.extra_s, split(tube.times_s, coarse, 3))
+            self._extra_s = np.append(self._extra_s, split(tube.times_s, coarse, 3))
         for cut in cuts:
             self.options.update(cut.options)
         return tube, [cut for cut in cuts if len(cut.nodes)]
 
-    def _effects(
-        self, tube: Tube, nodes: Array, normals: Array, flown: Array
-    ) -> tuple[Array, Array]:
-        """Each slot's effect on normal·state, (m, slots, 3), and its value without any burn."""
-        covectors = np.einsum("mi,mij->mj", normals, tube.frames.basis[nodes])
-        effects = covectors @ self._kicks.transpose(1, 0, 2).reshape(6, -1)
-        steps = np.vstack([-self._shift, apply(self._kicks, self._impulses)])
-        unforced = dot(normals, tube.states[nodes]) - dot(
-            covectors, np.cumsum(steps, axis=0)[flown]
-        )
-        return effects.reshape(len(nodes), -1, 3), unforced
-
-    def _safety_rows(
-        self, tube: Tube, cut: Cuts, flown: Array, counted: Array, drifting: bool = False
-    ) -> Rows:
-        """A row for each cut, with the room that it needs and the room that it wants.
-
-        `flown` slots were fired on the way to each node, and the row counts `counted` of them.
-        """
-        task, situation = self._task, self._task.situation
-        nodes, normals, times = cut.nodes, cut.normals, tube.times_s[cut.nodes]
-        effects, unforced = self._effects(tube, nodes, normals, flown)
+    def _effects(self, covectors: Array, counted: Array) -> Array:
+        """What each of the first `counted` slots does to each covector·constants: (m, slots, 3)."""
+        effects = (covectors @ self._kicks).reshape(len(covectors), len(self._slots_s), 3)
         effects *= (np.arange(len(self._slots_s)) < counted[:, None])[..., None]
-        sizes, dwell = norm(effects), situation.scenario.timing.dwell_time_s
-        if task.arrival and drifting:
-            needed, wanted = drift_room(situation, tube, cut, sizes, self._slots_s[: counted[0]])
-        elif task.arrival:
-            cut = replace(cut, pad=np.minimum(cut.pad, space(task.arrival, tube, cut)))
-            needed, wanted = closed_loop_room(
-                situation, task.arrival, tube, cut, sizes, self._slots_s
-            )
-        else:
-            needed, wanted = open_loop_room(situation, tube, cut, sizes, norm(self._impulses))
-        scale = self._scale(normals)
-        floor = np.where(sizes.max(axis=1) > 1e-3 * scale, cut.floor - unforced, -np.inf)
-        # Over a long drift a burn does far more than in a dwell. Priced by the dwell, the room
-        # wanted by so many rows would outbid the arrival itself.
-        reach = np.maximum(scale, _DRIFTS_AN_ARC * sizes.max(axis=1)) if drifting else scale
-        most = (floor + wanted.fixed + cut.pad, _ROOM_PRICE / reach, wanted.per_mps)
-        if task.escape:
-            weights = np.gradient(tube.times_s)[nodes] / dwell
-            return Rows.of(effects, cut.pad, wanted=(most[0], most[1] * weights, most[2]))
-        # Just after the first slot a burn moves the chaser little, so little is required.
-        ramp_s = min(dwell / 2, situation.scenario.orbit.period_s / 40)
-        ramp = np.clip((times - self._slots_s[0]) / ramp_s, 0.0, 1.0)
-        least = floor + ramp * (needed.fixed + 0.8 * cut.pad)
-        leeway = cut.pad + (wanted.fixed - needed.fixed) / 4
-        return Rows.of(effects, leeway, (least, _SAFETY_PRICE / scale, needed.per_mps), most)
+        return effects
 
     def _scale(self, normals: Array) -> Array:
         """How far a burn of 1 m/s moves each normal·state in a dwell."""
-        dwell = self._task.situation.scenario.timing.dwell_time_s
-        return norm(normals[:, :3]) * dwell + norm(normals[:, 3:])
+        return norm(normals[:, :3]) * self._dwell_s + norm(normals[:, 3:])
 
-    def _drift_rows(self, schedule: Schedule, barriers: list[Barrier]) -> Iterator[Rows]:
+    def _path_rows(self, tube: Tube, cut: Cuts, done: Array) -> Rows:
+        """A row for each cut on the path flown, at a node with `done` slots before it."""
+        task, situation = self._task, self._task.situation
+        covectors = np.einsum("mi,mij->mj", cut.normals, tube.frames.basis[cut.nodes])
+        effects = self._effects(covectors, done)
+        gains, times = norm(effects), tube.times_s[cut.nodes]
+        if task.arrival:
+            cut = replace(cut, pad=np.minimum(cut.pad, funnel(task.arrival, tube, cut)))
+            room = closed_loop_room(situation, task.arrival, tube, cut, gains, self._slots_s)
+        else:
+            room = open_loop_room(situation, tube, cut, gains, norm(self._impulses))
+        margins = dot(cut.normals, tube.states[cut.nodes]) - cut.floor
+        floor = dot(covectors, self._applied[done]) - margins
+        scale = self._scale(cut.normals)
+        price = _ROOM_PRICE / scale
+        if task.escape:
+            price = price * np.gradient(tube.times_s)[cut.nodes] / self._dwell_s
+        rows = self._safety_rows(effects, gains, floor, cut.pad, room, times, scale, price)
+        return rows.traced(covectors, times)
+
+    def _safety_rows(
+        self,
+        effects: Array,
+        gains: Array,
+        floor: Array,
+        pad: Array,
+        room: tuple[Room, Room],
+        times_s: Array,
+        scale: Array,
+        price: Array,
+    ) -> Rows:
+        """Rows effects·u ≥ floor, with the room that each needs and the room that it wants."""
+        needed, wanted = room
+        floor = np.where(gains.max(axis=1) > 1e-3 * scale, floor, -np.inf)
+        most = (floor + wanted.fixed + pad, price, wanted.per_mps)
+        if self._task.escape:
+            return Rows.of(effects, pad, wanted=most)
+        period_s = self._task.situation.scenario.orbit.period_s
+        ramp_s = min(_RAMP_DWELLS * self._dwell_s, _RAMP_ORBITS * period_s)
+        ramp = np.clip((times_s - self._slots_s[0]) / ramp_s, 0.0, 1.0)
+        least = floor + ramp * (needed.fixed + _REQUIRED_PAD * pad)
+        leeway = pad + (wanted.fixed - needed.fixed) / 4
+        return Rows.of(effects, leeway, (least, _SAFETY_PRICE / scale, needed.per_mps), most)
+
+    def _drift_rows(self, tube: Tube, schedule: Schedule) -> Iterator[Rows]:
         """Rows for the drift after each slot, from the drift after the guess's last burn."""
-        task, horizon = self._task, max(barrier.drift_horizon_s for barrier in barriers)
-        exact = task.arrival is not None and task.situation.scenario.errors == Errors()
-        for burns, end_s in arcs(task.situation, schedule, task.end_s):
-            first = int(np.searchsorted(self._slots_s, max([-np.inf, *burns.times_s]), "right"))
-            last = int(np.searchsorted(self._slots_s, end_s))
-            about, span_s = self._about, horizon
-            if task.arrival and not exact:
-                about, burns = foreseen(about, burns, end_s), Schedule()
-                span_s += self._intent.extra_drift_s
-            grid = about.reference.grid(end_s, end_s + span_s, PIECE_RAD)
-            tube, cuts = self._cut(about, burns, grid, barriers, exact)
-            for cut in cuts:
-                flown = np.full(len(cut.nodes), first)
-                for count in np.unique(
-                    np.linspace(first, max(first, last), _DRIFTS_AN_ARC).round()
-                ):
-                    yield self._safety_rows(tube, cut, flown, np.full(len(flown), int(count)), True)
+        task, slots_s, now = self._task, self._slots_s, self._task.situation.time_s
+        starts = np.append(now, schedule.times_s[schedule.times_s > now])
+        ends = np.append(starts[1:], max(task.end_s, starts[-1]))
+        drifts = Drifts(task.situation, self._intent, np.concatenate([slots_s, starts, ends]))
+        states = tube.states[np.searchsorted(tube.times_s, starts, "right") - 1]
+        coasts = zip(drifts.constants(starts, states), starts, ends, strict=True)
+        for constants, start_s, end_s in coasts:
+            flown = int(np.searchsorted(slots_s, start_s, "right"))
+            last = max(int(np.searchsorted(slots_s, end_s)), flown)
+            burns = task.situation.pending + schedule.between(-np.inf, start_s + 1e-3)
+            if last and len((cuts := drifts.cuts(constants, start_s, end_s, burns)).times_s):
+                counts = np.unique(np.linspace(max(flown, 1), last, _DRIFTS_AN_ARC).round())
+                yield self._arc_rows(cuts, flown, counts.astype(int), drifts.horizon_s)
+        self.options.update(drifts.options)
+
+    def _arc_rows(self, cuts: DriftCuts, flown: int, counts: Array, horizon_s: float) -> Rows:
+        """Each cut of one coast, for thrusters that die after each of `counts` slots."""
+        situation = self._task.situation
+        index, which = np.nonzero(cuts.times_s[:, None] > self._slots_s[counts - 1])
+        cuts, counted = DriftCuts(*(column[index] for column in cuts)), counts[which]
+        effects, fired_s = self._effects(cuts.covectors, counted), self._slots_s[counted - 1]
+        gains = norm(effects)
+        executed = situation.scenario.errors.impulse_fraction * gains
+        if self._task.arrival:
+            # Nothing corrects the last burn's error, but those before it will have been measured.
+            last = np.arange(len(self._slots_s)) == counted[:, None] - 1
+            executed *= last & (cuts.times_s <= fired_s + horizon_s)[:, None]
+            fixed, least = cuts.spread_m, 1.0
+        else:
+            fixed = np.maximum(cuts.spread_m - executed @ norm(self._impulses), 0.0)
+            least = ESTIMATED
+        room = Room(least * fixed, least * executed), Room(SPARE * fixed, SPARE * executed)
+        floor = cuts.covectors @ self._applied[flown] - cuts.margins_m
+        # Over a long drift a burn does far more than in a dwell. Priced by the dwell, the room
+        # wanted by so many rows would outbid the arrival itself.
+        scale = np.full(len(floor), self._dwell_s)
+        price = _ROOM_PRICE / np.maximum(scale, _DRIFTS_AN_ARC * gains.max(axis=1, initial=0.0))
+        rows = self._safety_rows(
+            effects, gains, floor, cuts.pad_m, room, cuts.times_s, scale, price
+        )
+        return rows.traced(cuts.covectors, fired_s + 1e-3)
 
     def _arrival_rows(self, tube: Tube, arrival: Arrival) -> list[Rows]:
-        count = len(arrival.widths)
-        nodes = np.full(count, np.searchsorted(tube.times_s, arrival.time_s, "right") - 1)
-        flown = np.full(count, len(self._slots_s))
-        effects, unforced = self._effects(tube, nodes, arrival.normals, flown)
-        centre, scale = arrival.normals @ arrival.state - unforced, self._scale(arrival.normals)
-        required = (centre - arrival.limits, _ARRIVAL_PRICE / scale, 0.0)
-        aimed = (centre - arrival.widths, _AIM_PRICE / scale, 0.0)
-        parts = [Rows.of(effects, arrival.widths / 2, required, aimed, essential=True)]
-        scenario = self._task.situation.scenario
-        if fraction := scenario.errors.impulse_fraction:
-            budget = doubt_budget(arrival)
-            price = _DOUBT_PRICE / fraction / np.array([scenario.timing.dwell_time_s, 1.0])
-            doubt = arrival_doubt(self._task.situation, arrival, self._slots_s)
-            blank = np.zeros((2, len(self._slots_s), 3))
-            parts.append(Rows.of(blank, budget, wanted=(-budget, price, doubt), essential=True))
+        node = np.searchsorted(tube.times_s, arrival.time_s, "right") - 1
+        basis, miss = tube.frames.basis[node], tube.states[node] - arrival.state
+        if self._faces is None:
+            leaning = miss - basis @ self._applied[0]
+            if self._task.origin is None and self._impulses[-1].any():
+                # A new plan saves most by cutting its last burn short.
+                leaning[3:] = self._impulses[-1]
+            self._faces = arrival.faces(leaning)
+        normals, allowed, aimed = self._faces
+        covectors, scale = normals @ basis, self._scale(normals)
+        effects = self._effects(covectors, np.full(len(normals), len(self._slots_s)))
+        centre = covectors @ self._applied[-1] - normals @ miss
+        required = (centre - allowed, _ARRIVAL_PRICE / scale, 0.0)
+        wanted = (centre - aimed, _AIM_PRICE / scale, 0.0)
+        rows = Rows.of(
+            effects, np.tile(np.repeat(arrival.aimed, 3), 2) / 4, required, wanted, essential=True
+        )
+        parts = [rows.traced(covectors, np.full(len(normals), np.inf))]
+        if fraction := self._task.situation.scenario.errors.impulse_fraction:
+            price = _MISS_PRICE / fraction / np.array([self._dwell_s, 1.0])
+            per_mps = arrival.miss_per_mps(self._task.situation, self._slots_s)
+            blank, budget = np.zeros((2, len(self._slots_s), 3)), arrival.burn_budget
+            parts.append(Rows.of(blank, budget, wanted=(-budget, price, per_mps), essential=True))
         return parts

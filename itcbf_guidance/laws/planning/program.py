@@ -1,37 +1,50 @@
 """The convex program of one planning step: least fuel under linear rows."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ...orbit.arrays import Array, norm, unit
-from .cone_solver import solve_cones
-from .rows import REQUIRED, TOLERANCE, WANTED, Rows
+from .cone_solver import solve_with_duals
+from .rows import REQUIRED, SKIPPED, WANTED, Rows
 
+#: The solver gets this many rows at first, and so many more a round. Fewer take more rounds.
 _FIRST_ROWS, _MORE_ROWS, _MAX_ROUNDS = 55, 35, 8
+#: How often small burns are dropped or raised, and the price of one that stays too small.
+_ROUNDINGS, _TOO_SMALL_PRICE = 4, 1e4
+#: More than any row's multiplier can be, where the cost is the distance from the nominal burn.
+_TIE_PRICE = 4.0
 #: A burn under this part of the largest is an artefact of the solver, or not worth its dwell.
 _DUST = 2e-4
+#: The other burns make up for rounded ones, unless the penalty is under this part of the fuel.
+_HARM = 0.01
 
 
 @dataclass(eq=False)
 class Program:
-    """Least Σ cost_k·|u_k| with |u_k| ≤ cap_k, plus |u_0 − wish| if there is a wish."""
+    """Least Σ cost_k·|u_k| with |u_k| ≤ cap_k, plus |u_0 − nominal| if there is a nominal burn.
+
+    `multipliers` are the rows', at the optimum with no least impulse.
+    """
 
     rows: Rows
     cost: Array
     cap: Array
-    wish: Array | None = None
+    nominal: Array | None = None
     solves: int = 0
+    multipliers: Array = field(default_factory=lambda: np.zeros(0))
 
     def solve(self, guess: Array, smallest_mps: float) -> Array:
         """Impulses (slots, 3), each zero or at least `smallest_mps`."""
         impulses = self.relaxed(guess)
         smallest_mps = max(smallest_mps, _DUST * float(norm(impulses).max()), 1e-7)
         forced: list[Rows] = []
-        for _ in range(4):
+        for attempt in range(_ROUNDINGS):
             rounded, sizes = self._rounded(impulses, smallest_mps), norm(impulses)
-            if self.rows.met_by(rounded) or not self.rows.met_by(impulses):
+            harm = self.rows.penalty(rounded) - self.rows.penalty(impulses)
+            harmless = self.rows.met_by(rounded) and (attempt or harm < _HARM * sizes.sum())
+            if harmless or not self.rows.met_by(impulses):
                 return rounded
             # Small burns are dropped, or failing that raised, and the others make up for them.
             for cutoff in (smallest_mps / 2, smallest_mps / 100):
@@ -52,14 +65,15 @@ class Program:
     def _at_least(self, slot: int, direction: Array, size_mps: float) -> Rows:
         effects = np.zeros((1, len(self.cost), 3))
         effects[0, slot] = unit(direction)
-        return Rows.of(effects, np.array([size_mps]), wanted=(size_mps, 1e4, 0.0), essential=True)
+        wanted = (size_mps, _TOO_SMALL_PRICE, 0.0)
+        return Rows.of(effects, np.array([size_mps]), wanted=wanted, essential=True)
 
     def _restricted(self, slots: Array, more: list[Rows], guess: Array) -> Array:
         impulses = np.zeros_like(guess)
         if len(slots):
             rows = Rows.joined([self.rows, *more], len(self.cost)).only(slots)
-            wish = self.wish if slots[0] == 0 else None
-            narrower = Program(rows, self.cost[slots], self.cap[slots], wish)
+            nominal = self.nominal if slots[0] == 0 else None
+            narrower = Program(rows, self.cost[slots], self.cap[slots], nominal)
             impulses[slots] = narrower.relaxed(guess[slots])
             self.solves += narrower.solves
         return impulses
@@ -81,7 +95,7 @@ class Program:
             self.solves += 1
             for impulses in self._solve(chosen):
                 tightness, count = rows.shortfall(impulses) / rows.leeway[:, None], _MORE_ROWS
-                missed = (tightness > (TOLERANCE / 2, 1.0)) & ~chosen & movable
+                missed = (tightness > SKIPPED) & ~chosen & movable
                 # More rows cannot help once the required ones that are there cannot be met.
                 short = tightness[:, REQUIRED] * rows.leeway
                 broken = chosen[:, REQUIRED] & (short > rows.leeway)
@@ -97,19 +111,25 @@ class Program:
         return impulses
 
     def _solve(self, chosen: Array) -> Iterator[Array]:
-        (matrix, floor, price), cost, cap = self.rows.scaled(chosen), self.cost, self.cap
+        (matrix, floor, price, size), cost, cap = self.rows.scaled(chosen), self.cost, self.cap
         if not len(floor):
             matrix, floor, price = np.zeros((1, len(cost), 4)), -np.ones(1), np.ones(1)
-        if self.wish is not None:
-            # One more cone holds u_0 − wish, tied to u_0 by rows in both directions.
+        if self.nominal is not None:
+            # One more cone holds u_0 − nominal, tied to u_0 by rows in both directions.
             ties = np.zeros((6, len(cost) + 1, 4))
             ties[:, 0, 1:] = np.vstack([np.eye(3), -np.eye(3)])
             ties[:, -1] = -ties[:, 0]
             matrix = np.vstack([np.pad(matrix, ((0, 0), (0, 1), (0, 0))), ties])
-            floor, price = np.append(floor, ties[:, 0, 1:] @ self.wish), np.append(price, [4.0] * 6)
-            cost, cap = np.append(cost, 1.0), np.append(cap, 2 * (cap[0] + norm(self.wish)))
-        strained = bool(chosen[:, REQUIRED].any())
-        for x in solve_cones(matrix, floor, price, cost, cap, strained):
+            floor, price = (
+                np.append(floor, ties[:, 0, 1:] @ self.nominal),
+                np.append(price, [_TIE_PRICE] * 6),
+            )
+            cost, cap = np.append(cost, 1.0), np.append(cap, 2 * (cap[0] + norm(self.nominal)))
+        tight = bool(chosen[:, REQUIRED].any())
+        for x, duals in solve_with_duals(matrix, floor, price, cost, cap, tight):
+            self.multipliers = np.bincount(
+                np.nonzero(chosen)[0], duals[: len(size)] / size, len(chosen)
+            )
             yield x[: len(self.cost), 1:]
 
 

@@ -10,94 +10,91 @@ from ...orbit.arrays import Array, norm
 from ...safety.values import Schedule
 from .cuts.base import Route
 from .linearise import Linearisation
+from .primer import worth_opening
 from .program import Program
-from .room import smallest_burn_mps
+from .room import largest_burn_mps, smallest_burn_mps
+from .rows import Rows
 from .slots import MAX_SLOTS
 from .task import Answer, Task
 
 _MAX_STEPS = 14
-#: With no limit on the thruster, burns are still kept to this part of the orbital speed,
-#: or about a small body to this speed.
-_LARGEST_BURN, _LARGEST_BURN_MPS = 0.05, 10.0
-#: With a wish, fuel matters this much beside the distance from it.
+#: A descent ends after so many steps in a row that each gain less than this part of the cost.
+_STALLS, _STALL = 3, 0.03
+#: A convex program that cannot be met may be a poor model of the task, but seldom for long. Its
+#: shortfall must shrink to this part at each step.
+_PROGRESS = 0.6
+#: Fuel at a slot with no burn yet is this much dearer, which keeps a plan from scattering. It is
+#: more if every burn has an error of its own.
+_NOVELTY, _ERRING_NOVELTY = 1.002, 1.05
+#: With a nominal burn, fuel matters this much beside the distance from it.
 _FUEL_WEIGHT = 0.03
 
 
-def sketch(task: Task) -> Answer:
-    """The optimum of the linear motion with no barrier: a first guess, and about the least cost."""
-    blank = task.slots.gather(Schedule())
-    task = replace(task, unconstrained=True)
-    try:
-        rows = Linearisation(task, blank, np.zeros(0)).rows
-    except ArithmeticError:
-        # With no burn the chaser would stray too far, so the motion is taken about the target.
-        rows = Linearisation(task, blank, np.zeros(0), origin=np.zeros(6)).rows
-    cap = _largest_burn_mps(task) * task.slots.capacity
-    impulses = Program(rows, np.ones(len(cap)), cap).relaxed(blank)
-    fuel, feasible = float(norm(impulses).sum()), rows.met_by(impulses)
-    impulses[norm(impulses) < 1e-3 * fuel] = 0.0
-    return Answer(task.slots.schedule(impulses), feasible, fuel, {}, 1)
-
-
 def descend(task: Task, guess: Schedule, gain: float = 5e-3) -> Answer:
-    """Refine `guess` until it is feasible and a step gains less than `gain` of its cost."""
+    """Refine `guess` until it is feasible and a step gains less than `gain` of its cost.
+
+    A transfer also gains slots, wherever its primer says that a burn would gain as much.
+    """
     situation, slots = task.situation, task.slots
-    now, smallest, largest = situation.time_s, smallest_burn_mps(situation), _largest_burn_mps(task)
-    impulses, extra_s = slots.gather(guess), np.zeros(0)
+    smallest, largest = smallest_burn_mps(situation), largest_burn_mps(situation)
+    impulses, model = slots.gather(guess), None
     options: dict[str, Sequence[Any]] = {}
     best = Answer(Schedule(), False, np.inf, options, 0)
-    novelty = 1.05 if situation.scenario.errors.impulse_mps else 1.004
-    least, unmet, fuel, stalls, solves = np.inf, np.inf, 0.0, 0, 0
+    novelty = _ERRING_NOVELTY if situation.scenario.errors.impulse_mps else _NOVELTY
+    least = unmet = promised = np.inf
+    fuel, stalls, solves, openings = 0.0, 0, 0, 0
     for steps in range(_MAX_STEPS + 1):
+        step = replace(task, slots=slots)
         try:
-            model = Linearisation(
-                replace(task, slots=slots), impulses, extra_s, None if steps else task.origin
-            )
+            model = Linearisation(step, impulses, model)
         except ArithmeticError:
             break
-        rows, extra_s = model.rows, model.extra_s
+        rows, sizes = model.rows, norm(impulses)
         options.update({**model.options, **options})
-        sizes = norm(impulses)
         if steps and sizes.max() <= largest:
             cost = _cost(task, impulses) + rows.penalty(impulses)
-            answer = Answer(
-                slots.schedule(impulses),
-                rows.met_by(impulses) and not model.options,
-                cost,
-                options,
-                0,
-            )
+            feasible = rows.met_by(impulses) and not model.options
+            answer = Answer(slots.schedule(impulses), feasible, cost, options, 0)
             best = answer if answer.beats(best, 0.0) else best
-            settled = abs(sizes.sum() - fuel) < gain * fuel + 1e-6 or gain >= 1
-            stalls = stalls + 1 if cost > 0.97 * least else 0
-            if (answer.feasible and settled and not task.escape) or stalls >= 3:
+            # The first slots that the primer opens are always given their chance.
+            change = max(abs(sizes.sum() - fuel), cost - promised)
+            settled = change < gain * fuel + 1e-6 and openings != 1
+            stalls = stalls + 1 if cost > (1 - _STALL) * least else 0
+            if (feasible and (settled or gain >= 1) and not task.escape) or stalls >= _STALLS:
                 break
             least = min(least, cost)
         fuel = float(sizes.sum())
         if steps == _MAX_STEPS:
             break
-        # A slight preference for the burns already there keeps a plan from scattering.
-        weights = np.where(sizes > 0, 1.0, novelty) * (
-            1.0 if task.wish_mps is None else _FUEL_WEIGHT
-        )
-        weights *= 1 + task.haste * (slots.times_s - now) / (task.end_s - now)
-        cap = max(task.authority * largest, min(1.01 * smallest, largest)) * slots.capacity
-        if task.wish_mps is not None:
-            cap[0] = largest
-        program = Program(rows, weights, cap, task.wish_mps)
+        program = _program(step, rows, np.where(sizes > 0, 1.0, novelty))
         impulses = program.solve(impulses, smallest)
-        solves += program.solves
-        # A convex program that cannot be met may be a poor model of the task, but seldom for long.
+        solves, promised = solves + program.solves, _cost(task, impulses) + rows.penalty(impulses)
         shortfall = 0.0 if rows.met_by(impulses) else rows.penalty(impulses)
-        if shortfall > 0.6 * unmet and not model.options:
+        if shortfall > _PROGRESS * unmet and not model.options:
             break
-        unmet, crowded = shortfall or np.inf, norm(impulses) > largest
-        if crowded.any() and not shortfall:
-            schedule, slots = slots.schedule(impulses), slots.opened(crowded)
-            if slots.kept.sum() > MAX_SLOTS:
-                break
-            impulses = slots.gather(schedule)
+        unmet, places = shortfall or np.inf, np.zeros(0, int)
+        if task.arrival and (gain < 1 or shortfall):
+            worth = novelty * (1 + min(gain, _STALL))
+            places = worth_opening(situation.reference, slots, rows, program.multipliers, worth)
+        openings += bool(openings or len(places))
+        if not shortfall:
+            places = np.append(places, slots.overflow(norm(impulses) / largest))
+        schedule, slots = slots.schedule(impulses), slots.opened(places)
+        if slots.kept.sum() > MAX_SLOTS:
+            break
+        impulses = slots.gather(schedule)
     return replace(best, effort=solves + 1)
+
+
+def _program(task: Task, rows: Rows, weights: Array) -> Program:
+    situation, slots = task.situation, task.slots
+    smallest, largest = smallest_burn_mps(situation), largest_burn_mps(situation)
+    elapsed = (slots.times_s - situation.time_s) / (task.end_s - situation.time_s)
+    weights = weights * (1 + task.haste * elapsed)
+    cap = max(task.authority * largest, min(1.01 * smallest, largest)) * slots.capacity
+    if task.wish_mps is not None:
+        weights, cap[0] = weights * _FUEL_WEIGHT, largest
+    return Program(rows, weights, cap, task.wish_mps)
 
 
 def explore(
@@ -128,11 +125,6 @@ def explore(
         if answer.beats(best):
             best, route = answer, other
     return replace(best, effort=spent)
-
-
-def _largest_burn_mps(task: Task) -> float:
-    sensible = _LARGEST_BURN * float(norm(task.situation.target[3:]))
-    return min(task.situation.scenario.thruster.max_impulse_mps, max(sensible, _LARGEST_BURN_MPS))
 
 
 def _neighbours(route: Route, options: dict[str, Sequence[Any]]) -> Iterator[Route]:

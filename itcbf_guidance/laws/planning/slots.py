@@ -12,6 +12,8 @@ from ...scenario.model import Timing
 
 #: The most burn times that one problem may hold, which bounds its time and memory.
 MAX_SLOTS = 400
+#: Dwells from an end at which there are slots, each about half as far again as the one before.
+_NEAR = np.unique(np.round(1.5 ** np.arange(32)).astype(int) - 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,9 +58,8 @@ class Slots:
         kept = np.isin(ticks, anchors)
         stride = -(-len(ticks) // spread)
         kept[::stride] = True
-        near = np.unique(np.round(1.35 ** np.arange(40)).astype(int) - 1)
-        near = near[near < min(len(ticks), 3 * stride)]
-        kept[near[::2]] = kept[near[:3]] = kept[-1 - near] = True
+        near = _NEAR[: np.searchsorted(_NEAR, stride)]
+        kept[:3] = kept[near[::2]] = kept[-3:] = kept[-1 - near] = True
         return cls(ticks * period, kept)
 
     @property
@@ -70,9 +71,17 @@ class Slots:
         """How many burns each slot stands for."""
         return np.bincount(self._owners())
 
-    def opened(self, crowded: Array) -> "Slots":
-        """With every time that the `crowded` slots stand for as a slot of its own."""
-        return Slots(self.lattice_s, self.kept | crowded[self._owners()])
+    def opened(self, places: Array) -> "Slots":
+        """With these places in the lattice as slots too."""
+        kept = self.kept.copy()
+        kept[places] = True
+        return Slots(self.lattice_s, kept)
+
+    def overflow(self, burns: Array) -> Array:
+        """The places needed beside slots that each hold this many of the largest `burns`."""
+        owners, places = self._owners(), np.arange(len(self.kept))
+        reach = np.where(burns > 1, np.ceil(burns) + 1, 0)
+        return np.flatnonzero(np.abs(places - places[self.kept][owners]) <= reach[owners])
 
     def gather(self, schedule: Schedule) -> Array:
         """The schedule's impulses, each moved to the nearest slot: (slots, 3)."""

@@ -19,7 +19,6 @@ class Task:
     arrival: where and when to end up. Such a plan will be corrected in flight, so it leaves room
         for a few dwells of error. Without one, the burns must be safe just as they stand.
     wish_mps: keep the first burn near this, and not near zero.
-    unconstrained: ignore the barriers, to find a first guess.
     escape: violations cannot be avoided, so trade their depth against fuel.
     origin: the state for which the first guess was planned, if not the present one.
     authority: the part of the largest impulse that may be used, a wished-for burn aside.
@@ -33,7 +32,6 @@ class Task:
     arrival: Arrival | None = None
     route: Route = field(default_factory=dict)
     wish_mps: Array | None = None
-    unconstrained: bool = False
     escape: bool = False
     origin: Array | None = None
     authority: float = 1.0

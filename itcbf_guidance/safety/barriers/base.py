@@ -29,7 +29,3 @@ class Barrier(ABC):
     @abstractmethod
     def bounds(self, tube: Tube) -> Bounds:
         """Margins that hold at every instant and for every error. Safety rests on this alone."""
-
-    def refuge(self, position_m: Array) -> Array | None:
-        """Where to fly before drifting away, if the barrier has the chaser hemmed in."""
-        return None

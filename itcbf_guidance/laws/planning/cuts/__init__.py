@@ -1,31 +1,28 @@
 """Linear advice to a planner about each constraint. It proves nothing: the gate does that."""
 
 from collections.abc import Callable
-from typing import Any
 
-from ....safety.barriers.base import Barrier
-from ....safety.barriers.behind import BehindTarget
-from ....safety.barriers.corridor import ApproachCorridor
-from ....safety.barriers.obstacles import KeepOutSpheres
-from ....safety.barriers.port import Port
-from ....safety.barriers.speed import SpeedLimit
+from ....safety.situation import Situation
 from ....safety.tube import Tube
 from .base import Cuts, Intent
 from .behind import behind_cuts
 from .corridor import corridor_cuts, port_cuts
+from .hold import hold_cuts
 from .obstacles import obstacle_cuts
 from .speed import speed_cuts
 
-_CUTTERS: dict[type, Callable[[Any, Tube, Intent], list[Cuts]]] = {
-    KeepOutSpheres: obstacle_cuts,
-    BehindTarget: behind_cuts,
-    ApproachCorridor: corridor_cuts,
-    Port: port_cuts,
-    SpeedLimit: speed_cuts,
-}
+Cutter = Callable[[Tube, Intent], list[Cuts]]
 
 
-def cuts_for(barrier: Barrier, tube: Tube, intent: Intent) -> list[Cuts]:
-    """Linear constraints about the tube's centre. A barrier with no cuts is left to the gate."""
-    cutter = _CUTTERS.get(type(barrier))
-    return cutter(barrier, tube, intent) if cutter else []
+def cutters_for(situation: Situation) -> list[Cutter]:
+    """What gives the cuts of each constraint on the path flown. Any other is left to the gate."""
+    rules, goal = situation.scenario.constraints, situation.scenario.goal
+    in_force: list[tuple[object, Cutter]] = [
+        (len(situation.forecast), obstacle_cuts),
+        (rules.behind_target, behind_cuts),
+        (rules.corridor, corridor_cuts),
+        (rules.corridor and goal.closing_speed_mps, port_cuts),
+        (rules.speed_limit, speed_cuts),
+        (situation.hold, hold_cuts),
+    ]
+    return [cutter for applies, cutter in in_force if applies]

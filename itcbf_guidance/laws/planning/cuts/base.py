@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ....orbit.arrays import Array
+from ....orbit.arrays import Array, norm
+from ....safety.tube import Tube
 
 #: A choice among the ways round, by the name of what is in the way.
 Route = Mapping[str, Any]
@@ -33,7 +34,7 @@ class Cuts:
     directed: whether `bounds` measures errors along the normal, and not in all directions.
     coarse: pieces too long for their cuts to be of use.
     options: for each thing that the path runs through, the ways round it, the one taken first.
-    comfort: clearance worth a little fuel when there are errors, against a burn that comes late.
+    standoff: clearance worth a little fuel under errors, so that not every error needs a burn.
     """
 
     nodes: Array = field(default_factory=lambda: np.zeros(0, int))
@@ -43,12 +44,20 @@ class Cuts:
     directed: bool = True
     coarse: Array = field(default_factory=lambda: np.zeros(0, int))
     options: Mapping[str, Sequence[Any]] = field(default_factory=dict)
-    comfort: Array | float = 0.0
+    standoff: Array | float = 0.0
 
 
 def on_position(normals: Array) -> Array:
     """Normals (m, 3) of positions as normals (m, 6) of states."""
     return np.hstack([normals, np.zeros_like(normals)])
+
+
+def sag_m(tube: Tube, velocities: Array) -> Array:
+    """How far a path with these `velocities` (..., nodes, 3) bows from each piece's chord.
+
+    The gate bounds this for the worst case, but can cut its pieces as short as it likes.
+    """
+    return norm(np.diff(velocities, axis=-2)) * tube.steps_s / 8
 
 
 def at_nodes(per_piece: Array) -> Array:

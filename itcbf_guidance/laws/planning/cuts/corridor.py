@@ -1,135 +1,129 @@
 """Cuts for the approach corridor, and for the port at its tip."""
 
 import math
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ....orbit.arrays import Array, norm, perpendiculars, unit
-from ....safety.barriers.corridor import ApproachCorridor
-from ....safety.barriers.port import Port
 from ....safety.barriers.spheres import nearest_on_chords
 from ....safety.tube import Tube, larger_end, smaller_end
 from ....scenario.model import Scenario
-from .base import Cuts, Intent, at_nodes, on_position
+from .base import Cuts, Intent, at_nodes, on_position, sag_m
 from .sides import DEEP, runs, step_aside
+
+#: A route's times for coming in by the mouth, and for going out by it.
+ENTRY, EXIT = "corridor entry", "corridor exit"
+#: The mouth is this far along the axis, in the corridor's ranges.
+MOUTH = 1.05
 
 _FACETS = 8
 _INSET = math.cos(math.pi / _FACETS)
+#: The pad, the standoff and the most sag that a piece may keep: as parts of the sphere's radius,
+#: and of the cone's width.
+_SPHERE_PAD, _SPHERE_STANDOFF, _SPHERE_SAG = 0.005, 0.05, 0.01
+_CONE_PAD, _CONE_STANDOFF, _CONE_SAG = 0.02, 0.15, 0.1
+#: A path that meets the sphere within this part of the mouth's width of it is pulled into it.
+_NEAR_MOUTH = 0.25
+#: A path passes the mouth if it is this far along the axis, in ranges, when it is meant to.
+_ALIGNED = 0.9
 
 
-def corridor_cuts(_: ApproachCorridor, tube: Tube, intent: Intent) -> list[Cuts]:
+def corridor_cuts(tube: Tube, intent: Intent) -> list[Cuts]:
     return _Cone(tube.situation.scenario).cuts(tube, intent)
 
 
-def port_cuts(_: Port, tube: Tube, intent: Intent) -> list[Cuts]:
+def port_cuts(tube: Tube, intent: Intent) -> list[Cuts]:
+    """Burns with no goal stay in front of the port. A transfer's goal is there already."""
     if intent.arrival_s is not None:
         return []
-    corridor = _Cone(tube.situation.scenario)
-    near = norm(tube.positions - corridor.goal) < corridor.range_m / 2
-    entered = tube.positions[0] @ corridor.axis > corridor.goal @ corridor.axis
-    nodes = np.flatnonzero(near & entered)
-    floor = np.full(len(nodes), corridor.goal @ corridor.axis)
-    normals = on_position(np.tile(corridor.axis, (len(nodes), 1)))
-    pad = tube.situation.scenario.goal.position_tolerance_m + at_nodes(
-        tube.sag(tube.own_acceleration_mps2)
-    )
-    return [Cuts(nodes, normals, floor, pad[nodes], False)]
+    scenario = tube.situation.scenario
+    cone = _Cone(scenario)
+    plane = cone.goal @ cone.axis
+    near = norm(tube.positions - cone.goal) < cone.range_m / 2
+    nodes = np.flatnonzero(near & (tube.positions[0] @ cone.axis > plane))
+    normals = on_position(np.tile(cone.axis, (len(nodes), 1)))
+    pad = scenario.goal.position_tolerance_m + at_nodes(sag_m(tube, tube.velocities))
+    return [Cuts(nodes, normals, np.full(len(nodes), plane), pad[nodes], False)]
 
 
 class _Cone:
     """The corridor as a planner sees it: a sphere, and a pyramid inside the cone."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario, corridor = scenario, scenario.constraints.corridor
+        corridor = scenario.constraints.corridor
         assert corridor is not None
         self.goal, self.axis = np.array(scenario.goal.position_m), unit(np.array(corridor.axis))
         self.range_m, self._throat_m = corridor.range_m, scenario.goal.position_tolerance_m
         self._flare = math.tan(math.radians(corridor.half_angle_deg))
+        # Inward normals of the pyramid, which has edges in the orbit's plane and square to it.
+        angles = (np.arange(_FACETS) + 0.5) * (2 * math.pi / _FACETS)
+        first, second = perpendiculars(self.axis)
+        outward = np.outer(np.cos(angles), first) + np.outer(np.sin(angles), second)
+        self._faces = _INSET * self._flare * self.axis - outward
 
     def cuts(self, tube: Tube, intent: Intent) -> list[Cuts]:
-        offsets, times = tube.positions - self.goal, tube.times_s
-        nearest, pyramid = nearest_on_chords(offsets), self._inside_pyramid(offsets)
-        cone = smaller_end(pyramid)
-        gap, sag = norm(nearest) - self.range_m, tube.sag(tube.own_acceleration_mps2)
-        blur = larger_end(tube.position_error_m)
-        in_cone, normals = cone > gap, unit(nearest)
-        skipped, found = gap > self.range_m + blur, []
-        options: dict[str, list[Any]] = {}
-        stretches = runs(gap < 0)
-        astray = np.maximum(cone, gap) < -DEEP * self.range_m
-        ends_inside = bool(stretches) and stretches[-1].stop == len(gap)
-        started_inside = ends_inside and stretches[-1].start == 0
-        if intent.arrival_s is not None and ends_inside and not started_inside and astray.any():
-            entries = self._entry_times(times[0], intent.arrival_s)
-            entry = intent.route.get("corridor entry", entries[0])
-            options["corridor entry"] = entries
-            mouth = np.searchsorted(times[:-2], [entry])
-            in_cone = np.arange(len(gap)) >= mouth
-            floor = np.array([self.goal @ self.axis + 1.05 * self.range_m])
+        """Each piece is held either outside the sphere or inside the pyramid."""
+        offsets = tube.positions - self.goal
+        nearest = nearest_on_chords(offsets)
+        gap, blur = norm(nearest) - self.range_m, larger_end(tube.position_error_m)
+        skipped = gap > self.range_m + blur
+        if skipped.all() and ENTRY not in intent.route:
+            return []
+        pyramid = (offsets @ self._faces.T).min(axis=1) + _INSET * self._throat_m
+        cone, found = smaller_end(pyramid), []
+        in_cone, stretches = cone > gap, runs(gap < 0)
+        for run in stretches:
+            # A stretch inside the sphere keeps to the cone if it began in the cone, or nearly.
+            near_mouth = -_NEAR_MOUTH * (self._throat_m + self._flare * self.range_m)
+            depth = norm(offsets[run.start]) - self.range_m
+            in_cone[run] = pyramid[run.start] > min(near_mouth, depth)
+        astray = (np.maximum(cone, gap) < -DEEP * self.range_m).any()
+        entering = ENTRY in intent.route
+        if (entering and (astray or gap[-1] > 0)) or (astray and EXIT in intent.route):
+            # The guess says little, so the route says when the mouth is passed.
+            mouth = np.searchsorted(tube.times_s[:-2], [intent.route[ENTRY if entering else EXIT]])
+            in_cone = (np.arange(len(gap)) >= mouth) == entering
+            floor = np.array([self.goal @ self.axis + MOUTH * self.range_m])
             found.append(Cuts(mouth, on_position(self.axis[None]), floor, np.zeros(1)))
-            # Until the path comes in by the mouth, it says nothing of how to round the sphere.
-            aligned = offsets[mouth[0]] @ self.axis > 0.9 * self.range_m
+            # Until the path does pass the mouth, it says nothing of how to round the sphere.
+            aligned = offsets[mouth[0]] @ self.axis > _ALIGNED * self.range_m
             skipped |= not aligned
             stretches = runs((gap < 0) & ~in_cone) if aligned else []
-        else:
-            # A stretch inside the sphere keeps to the cone if it began in the cone, or nearly.
-            near_mouth = -0.25 * (self._throat_m + self._flare * self.range_m)
-            for run in stretches:
-                depth = norm(offsets[run.start]) - self.range_m
-                in_cone[run] = pyramid[run.start] > min(near_mouth, depth)
+
+        normals, options = unit(nearest), dict[str, list[Any]]()
         for run in stretches:
             from_outside = norm(offsets[run.start]) > self.range_m
             if from_outside and not in_cone[run.start] and gap[run].min() < -DEEP * self.range_m:
                 normals[run], options["corridor"] = step_aside(
                     offsets, run, self.range_m, "corridor", intent.route
                 )
-        pieces = np.flatnonzero(~in_cone & ~skipped & (tube.steps_s > 0))
+        sag, flown = sag_m(tube, tube.velocities), tube.steps_s > 0
+        pieces = np.flatnonzero(~in_cone & ~skipped & flown)
         normals = np.tile(normals[pieces], (2, 1))
-        floor = normals @ self.goal + self.range_m
-        pad = 0.005 * self.range_m + np.tile(sag[pieces], 2)
-        nodes = np.append(pieces, pieces + 1)
-        coarse = pieces[sag[pieces] > 0.01 * self.range_m + blur[pieces] / 5]
         sphere = Cuts(
-            nodes, on_position(normals), floor, pad, True, coarse, options, 0.05 * self.range_m
+            np.append(pieces, pieces + 1),
+            on_position(normals),
+            normals @ self.goal + self.range_m,
+            _SPHERE_PAD * self.range_m + np.tile(sag[pieces], 2),
+            coarse=pieces[sag[pieces] > _SPHERE_SAG * self.range_m + blur[pieces]],
+            options=options,
+            standoff=_SPHERE_STANDOFF * self.range_m,
         )
-        return [*found, sphere, self._cone_cuts(tube, in_cone & (tube.steps_s > 0), sag)]
+        return [*found, sphere, self._pyramid_cuts(tube, in_cone & flown, sag)]
 
-    @cached_property
-    def _faces(self) -> Array:
-        """Inward normals of a pyramid inside the cone, with edges in and square to the orbit."""
-        angles = (np.arange(_FACETS) + 0.5) * (2 * math.pi / _FACETS)
-        first, second = perpendiculars(self.axis)
-        outward = np.outer(np.cos(angles), first) + np.outer(np.sin(angles), second)
-        return _INSET * self._flare * self.axis - outward
-
-    def _inside_pyramid(self, offsets: Array) -> Array:
-        return (offsets @ self._faces.T).min(axis=1) + _INSET * self._throat_m
-
-    def _cone_cuts(self, tube: Tube, in_cone: Array, sag: Array) -> Cuts:
+    def _pyramid_cuts(self, tube: Tube, in_cone: Array, sag: Array) -> Cuts:
         """The pyramid's faces, at both ends of the chosen pieces."""
         width = self._throat_m + self._flare * np.abs((tube.positions - self.goal) @ self.axis)
         ends = np.flatnonzero(at_nodes(in_cone))
         nodes, normals = np.repeat(ends, _FACETS), np.tile(self._faces, (len(ends), 1))
-        pad = (0.02 * width + math.hypot(1.0, self._flare) * at_nodes(sag * in_cone))[nodes]
-        floor = normals @ self.goal - _INSET * self._throat_m
-        coarse = np.flatnonzero(in_cone & (sag > 0.1 * smaller_end(width)))
+        pad = _CONE_PAD * width + math.hypot(1.0, self._flare) * at_nodes(sag * in_cone)
         return Cuts(
-            nodes, on_position(normals), floor, pad, False, coarse, comfort=0.35 * width[nodes]
+            nodes,
+            on_position(normals),
+            normals @ self.goal - _INSET * self._throat_m,
+            pad[nodes],
+            directed=False,
+            coarse=np.flatnonzero(in_cone & (sag > _CONE_SAG * smaller_end(width))),
+            standoff=_CONE_STANDOFF * width[nodes],
         )
-
-    def _entry_times(self, start_s: float, arrival_s: float) -> list[float]:
-        """Times at which to try entering, spread about the quickest passage that is allowed."""
-        scenario, available = self._scenario, arrival_s - start_s
-        dwell, limit = scenario.timing.dwell_time_s, scenario.constraints.speed_limit
-        braking = math.sqrt(2 * self.range_m * dwell / scenario.thruster.max_impulse_mps)
-        quickest = max(2 * dwell, braking, min(scenario.orbit.period_s / 20, available / 6))
-        if limit:
-            distances = (np.arange(50) + 0.5) * (self.range_m / 50)
-            speeds = np.maximum(limit.at_goal_mps + limit.slope_per_s * distances, 1e-9)
-            quickest = max(quickest, float(np.mean(self.range_m / speeds)))
-        # Hovering on a radial axis costs fuel for as long as it lasts. Elsewhere, haste does.
-        factors = (1.3, 1.8, 1.1, 2.6) if abs(self.axis[0]) > 0.5 else (2.2, 1.5, 3.2, 1.15)
-        passages = (min(factor * quickest, 0.8 * available) for factor in factors)
-        return [arrival_s - passage for passage in dict.fromkeys(passages)]
