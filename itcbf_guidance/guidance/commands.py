@@ -1,5 +1,6 @@
 """The operator's commands. Each answers at once with what will happen, or why not."""
 
+import contextlib
 import math
 
 import numpy as np
@@ -57,10 +58,11 @@ class Commands:
         if too_late or not self._sequencer.fire(Event.HOLD):
             return False, _WHY_NOT.get(phase, _WHY_NOT[State.COMMITTED])
         where = "at the nearest place that is safe"
-        if self._machine.state is State.OPERATOR_HOLD and (
-            place := nearest_hold(self._observer.situation())
-        ):
-            where = "at about [{:.4g}, {:.4g}, {:.4g}] m".format(*place[0].position_m)
+        # The law looks for the place again at the next sample, and reports any failure then.
+        with contextlib.suppress(ArithmeticError, ValueError):
+            known = self._machine.state is State.OPERATOR_HOLD
+            if known and (place := nearest_hold(self._observer.situation())):
+                where = "at about [{:.4g}, {:.4g}, {:.4g}] m".format(*place[0].position_m)
         return True, f"stopping {where}, and staying until `go`"
 
     def retreat(self, too_late: bool) -> Answer:

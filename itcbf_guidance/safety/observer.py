@@ -49,7 +49,10 @@ class Observer:
             scenario, self._scenarios_orbit, burn_timing, self.burns, alerts, self._off_certificate
         )
         self.tracking = Tracking(scenario, self._scenarios_orbit, alerts)
-        self.dwell, self._target = DwellClock(scenario.timing, last_burn_s), TargetFilter(scenario)
+        self.dwell, self._target = (
+            DwellClock(scenario.timing, last_burn_s),
+            TargetFilter(scenario, alerts),
+        )
         period = scenario.timing.sample_period_s
         usual_age_s = _STALE_SAMPLES * period + 2 * latency.lead_s
         self.max_age_s = scenario.guidance.max_input_age_s or usual_age_s
@@ -144,7 +147,7 @@ class Observer:
     def take_fix(self, fix: Fix) -> None:
         navigation = self.navigation
         navigation.take(fix, self._errors_of(fix))
-        if self._new_target is not None:
+        if self._new_target is not None and navigation.can_rebase(fix.time_s):
             self._rebase(reference_for(self.scenario, fix.time_s, self._new_target))
         if navigation.push_mps2 > self.scenario.errors.acceleration_mps2:
             self._adopt()
@@ -269,10 +272,10 @@ class Observer:
 
     def _rebase(self, reference: Reference) -> None:
         self._new_target = None
-        if self.navigation.rebase(reference):
-            self._target.rebased(reference is not self._scenarios_orbit)
-            self.tracking.adopt(self.scenario, reference, self._lifted)
-            self._alerts.invalidate()
+        self.navigation.rebase(reference)
+        self._target.rebased(reference is not self._scenarios_orbit)
+        self.tracking.adopt(self.scenario, reference, self._lifted)
+        self._alerts.invalidate()
 
     def _adopt(self) -> None:
         errors = self._stated.errors

@@ -230,3 +230,10 @@ def test_the_papers_law_has_no_fallback_and_still_sits_out_a_dropout():
     flight = Flight(load_scenario("paper", ["guidance.law=paper"]), silence(30, 90)).fly(150)
     assert {decision.state for decision in flight.decisions} == {"approach", "blind"}
     assert flight.last.state == "approach" and all(d.certified for d in flight.decisions)
+
+
+def test_a_frozen_state_of_the_target_is_named_and_not_followed():
+    frozen = scenario().orbit.target_state()
+    flight = Flight(scenario(), with_target(lambda flight, target: frozen)).fly(300)
+    assert flight.said("target's state has frozen") <= 25
+    assert all(d.certified for d in flight.decisions) and flight.last.state == "approach"

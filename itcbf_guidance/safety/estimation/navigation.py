@@ -176,15 +176,15 @@ class Navigation:
         self.latched, self._faults_s = False, []
         self._widening, self._widenings = (0.0, 0.0), 0
 
-    def rebase(self, reference: Reference) -> bool:
-        """Move to a reference that starts at the last fix, unless the estimate is behind that."""
+    def can_rebase(self, time_s: float) -> bool:
+        """Whether the trusted estimate has come as far as a reference that starts at `time_s`."""
         self.flush()
-        if self._filter:
-            if self._trusted or self._filter.estimator.time_s < reference.start_s:
-                return False
-            self._filter.rebase(reference)
+        return self._filter is None or (not self._trusted and self._basis_s >= time_s)
+
+    def rebase(self, reference: Reference) -> None:
         self.reference = reference
-        return True
+        if self._filter:
+            self._filter.rebase(reference)
 
     def adopt(self, scenario: Scenario) -> None:
         """Go on under other error bounds."""

@@ -10,6 +10,7 @@ from ...orbit.gravity import EARTH_MU_M3PS2
 from ...orbit.hill import hill_matrix, offset_matrix
 from ...orbit.reference import Reference
 from ...scenario.model import Scenario
+from ..alerts import Alerts
 from ..monitors.inputs import EARTH_FIXED, earth_spin_mps, is_earth_fixed, target_fault
 from ..values import Fix
 
@@ -33,7 +34,8 @@ _WORN_ORBITS = 3
 class TargetFilter:
     """Says when the reference orbit needs replacing, and by what. `fault` refuses the fix."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, alerts: Alerts) -> None:
+        self._alerts, self._stuck = alerts, False
         self._scenario, orbit = scenario, scenario.orbit
         self._earth = math.isclose(orbit.mu_m3ps2, EARTH_MU_M3PS2, rel_tol=1e-4)
         self._worn_s = scenario.timing.duration_s + _WORN_ORBITS * orbit.period_s
@@ -53,7 +55,8 @@ class TargetFilter:
         elif fix.time_s >= self._due_s or worn:
             self._due_s = -math.inf
             self.fault = self._fault(fix, previous, reference)
-            if self.fault is None and (target := self._filtered(fix, reference)) is not None:
+            usable = self.fault is None and not self._is_stuck(fix, previous)
+            if usable and (target := self._filtered(fix, reference)) is not None:
                 return target
         return reference.at(fix.time_s).target if worn else None
 
@@ -76,6 +79,17 @@ class TargetFilter:
                 if is_earth_fixed(reference.gravity, pair, step_s, self.fault == EARTH_FIXED):
                     return EARTH_FIXED
         return target_fault(self._scenario.orbit, fix.target)
+
+    def _is_stuck(self, fix: Fix, previous: Fix | None) -> bool:
+        """Whether the reports stand still. The orbit from before then is the better guess."""
+        if previous is None or previous.target is None or fix.target is None:
+            return False
+        flown_m = lengths(fix.target - previous.target)[0]
+        span_s = min(fix.time_s - previous.time_s, 1 / _pace(fix.target))
+        stuck, self._stuck = self._stuck, flown_m < lengths(fix.target)[1] * span_s / 2
+        if self._stuck and not stuck:
+            self._alerts.add("the target's state has frozen: following its last orbit")
+        return self._stuck
 
     def _filtered(self, fix: Fix, reference: Reference) -> Array | None:
         assert fix.target is not None
@@ -105,3 +119,8 @@ class TargetFilter:
         error = _MEDIAN_ERROR * np.median(np.abs(carried - median), axis=0) / math.sqrt(len(times))
         sure = np.array(lengths(median)) - _STANDARD_ERRORS * np.array(lengths(error))
         return frame.target + median if (sure > allowed * sizes).any() else None
+
+
+def _pace(target: Array) -> float:
+    radius_m, speed_mps = lengths(target)
+    return speed_mps / radius_m

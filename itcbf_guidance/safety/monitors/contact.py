@@ -71,7 +71,8 @@ class ContactMonitor:
         away = gap_m > play_m or (across_m > play_m and gap_m > -play_m)
         leaving = max(opening_mps, sideways_mps) > noise_mps
         self.contradiction = None
-        if away or gap_m < -play_m:
+        # A latch may draw the chaser in, but slowly.
+        if away or (gap_m < -play_m and -opening_mps > self._slowest_mps / 2 + noise_mps):
             distance_m = math.hypot(gap_m, across_m)
             self.contradiction = (
                 f"contact was made, but the fix is {distance_m:.3g} m from the port"
