@@ -61,8 +61,8 @@ def seeds(args: argparse.Namespace) -> bool:
         fuel = statistics.median(fuels)
         ratio = fuel / REFERENCE_MPS[name] if name in REFERENCE_MPS else None
         print(
-            f"| `{name}` | {flights.tally(outcomes)} | {sum(uncertified)} | {sum(map(len, faults))} "
-            f"| {fuel:.3g} | {f'{ratio:.2f}' if ratio else ''} |",
+            f"| `{name}` | {flights.tally(outcomes)} | {sum(uncertified)} | {sum(map(len, faults))}"
+            f" | {fuel:.3g} | {f'{ratio:.2f}' if ratio else ''} |",
             flush=True,
         )
         passed &= set(outcomes) == {"arrived"} and not any(uncertified) and not any(faults)
@@ -95,8 +95,8 @@ def commands(args: argparse.Namespace) -> bool:
         ]
         outcomes, fuels, uncertified, faults = zip(*fly_all(jobs, args), strict=True)
         print(
-            f"| {event} | {flights.tally(outcomes)} | {sum(uncertified)} | {sum(map(len, faults))} "
-            f"| {statistics.median(fuels):.3g} |",
+            f"| {event} | {flights.tally(outcomes)} | {sum(uncertified)} | {sum(map(len, faults))}"
+            f" | {statistics.median(fuels):.3g} |",
             flush=True,
         )
         passed &= set(outcomes) <= RIGHT[event] and not any(faults)
