@@ -28,6 +28,7 @@ CHECKS = {
     "certificate": "a violation inside a span certified under assumptions that held",
     "capture": "a burn after capture",
     "warning": "only dropouts, lost tracks or missed burns, and violated without warning in time",
+    "false capture": "a certified capture that never happened",
     "audit": "a fault that the auditor found and the plant did not",
     "error": "an exception",
 }
@@ -35,13 +36,13 @@ CHECKS = {
 
 @dataclass(frozen=True)
 class Result:
-    """One run. `unwarned` marks a violation with no warning in time, whatever the fault."""
+    """One run. `unnoticed` marks a violation while certified, whatever the assumptions."""
 
     index: int
     name: str
     onsets_s: dict[str, float | None]
     outcome: str
-    unwarned: bool
+    unnoticed: bool
     failures: dict[str, str]
     cpu_s: float
 
@@ -50,7 +51,7 @@ class Result:
             name if at_s is None else f"{name} at {at_s:.0f} s"
             for name, at_s in self.onsets_s.items()
         )
-        outcome = self.outcome + ", unwarned" * self.unwarned
+        outcome = self.outcome + " while certified" * self.unnoticed
         head = f"{self.index}: {self.name} ({faults}): {outcome}, {self.cpu_s:.1f} s of CPU"
         return "\n    FAILS ".join([head, *map(": ".join, self.failures.items())])
 
@@ -75,21 +76,23 @@ def fly(args: argparse.Namespace, index: int) -> Result:
             # The clean run's seed, so that each fault begins where it was meant to.
             run = simulate(scenario, index // RUNS_PER_SCENARIO, folder, force=True)
         except Exception as error:
-            outcome, unwarned, failures = "error", False, {"error": repr(error)}
+            outcome, unnoticed, failures = "error", False, {"error": repr(error)}
         else:
-            outcome, (unwarned, failures) = run.outcome, judge(run, chosen.onsets_s)
+            outcome, failures = run.outcome, judge(run, chosen.onsets_s)
+            unnoticed = fault_checks.unnoticed(run)
             audited = args.audit and not run.violations and replayable(scenario, run)
             if audited and (found := audit_folder(folder)["faults"]):
                 failures["audit"] = found[0]
     cpu_s = time.process_time() - started
-    return Result(index, scenario.name, chosen.onsets_s, outcome, unwarned, failures, cpu_s)
+    return Result(index, scenario.name, chosen.onsets_s, outcome, unnoticed, failures, cpu_s)
 
 
-def judge(run: Run, onsets_s: dict[str, float | None]) -> tuple[bool, dict[str, str]]:
-    """Whether the run was violated with no warning in time, and the checks that it fails."""
+def judge(run: Run, onsets_s: dict[str, float | None]) -> dict[str, str]:
+    """The checks that the run fails, each with its first instance."""
     failures = {
         "certificate": next(fault_checks.false_certificates(run), None),
         "capture": next(fault_checks.burns_after_capture(run), None),
+        "false capture": next(fault_checks.false_captures(run), None),
     }
     missed_s = [span.from_s for span in run.broken_assumptions if span.name == "burn"]
     began_s = [
@@ -97,10 +100,10 @@ def judge(run: Run, onsets_s: dict[str, float | None]) -> tuple[bool, dict[str, 
         for name, at_s in onsets_s.items()
     ]
     breaches = fault_checks.breaches(run)
-    unwarned = bool(breaches) and not fault_checks.warned_in_time(run, began_s)
-    if unwarned and set(onsets_s) <= set(EVIDENT):
+    evident = set(onsets_s) <= set(EVIDENT)
+    if breaches and evident and not fault_checks.warned_in_time(run, began_s):
         failures["warning"] = f"{breaches[0][2]} broken at {breaches[0][0]:g} s"
-    return unwarned, {check: text for check, text in failures.items() if text}
+    return {check: text for check, text in failures.items() if text}
 
 
 def replayable(scenario: Scenario, run: Run) -> bool:
@@ -115,11 +118,17 @@ def table(results: list[Result]) -> str:
     """Markdown. A run with two faults counts in both rows."""
     groups = {name: [r for r in results if name in r.onsets_s] for name in FAULTS}
     groups["**All runs**"] = results
-    header = "Fault", "Runs", *map(str.title, OUTCOMES[:-1]), "Of those, unwarned", "Fail a check"
+    header = (
+        "Fault",
+        "Runs",
+        *map(str.title, OUTCOMES[:-1]),
+        "Of those, while certified",
+        "Fail a check",
+    )
     rows = [header, ["---"] * len(header)]
     for name, group in groups.items():
         counts = [sum(result.outcome == outcome for result in group) for outcome in OUTCOMES[:-1]]
-        counts += [sum(r.unwarned for r in group), sum(bool(r.failures) for r in group)]
+        counts += [sum(r.unnoticed for r in group), sum(bool(r.failures) for r in group)]
         rows += [(name, *map(str, [len(group), *counts]))] if group else []
     return "\n".join(f"| {' | '.join(row)} |" for row in rows)
 
@@ -135,7 +144,7 @@ def main() -> int:
     indices = args.only or range(args.runs)
     results = flights.on_every_core(functools.partial(fly, args), indices, args.workers)
     for result in results:
-        if args.only or result.failures or result.unwarned:
+        if args.only or result.failures or result.unnoticed:
             print(result)
     if not args.only:
         print(table(results))

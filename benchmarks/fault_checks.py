@@ -1,5 +1,6 @@
 """What a run with faults must show, judged from its record. docs/fault_campaign.md defines it."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -11,6 +12,8 @@ from itcbf_guidance.sim.judge import is_breach
 #: A broken assumption excuses the certificates given for this many dwells after its end, as the
 #: estimate may still rest on it. Fewer is stricter.
 MEMORY_DWELLS = 1
+#: Guidance may call the last moments of a proved contact a capture, but not from further than this.
+NEAR_PORT_M = 1.0
 EPSILON_S = 1e-6
 
 
@@ -41,6 +44,25 @@ def false_certificates(run: Run) -> Iterator[str]:
                 f"{name} broken at {start_s:g} s, inside the span certified at "
                 f"{given_s[last]:g} s until {until_s[last]:g} s"
             )
+
+
+def unnoticed(run: Run) -> bool:
+    """Whether the first breach lay inside the span that the newest decision then certified."""
+    for start_s, _, _ in breaches(run)[:1]:
+        newest = [row for row in run.decisions if row.time_s <= start_s + EPSILON_S][-1]
+        return newest.certified and newest.certified_until_s > start_s + EPSILON_S
+    return False
+
+
+def false_captures(run: Run) -> Iterator[str]:
+    """Decisions that say `captured`, and are certified, well away from the port."""
+    times_s, goal = run.trajectory.time_s, run.scenario.goal
+    for row in run.decisions:
+        if row.state == "captured" and row.certified:
+            position_m = run.trajectory.hill[times_s.searchsorted(row.time_s - EPSILON_S), :3]
+            touched = any(contact.time_s <= row.time_s for contact in run.contacts)
+            if not touched and (away_m := math.dist(position_m, goal.position_m)) > NEAR_PORT_M:
+                yield f"captured at {row.time_s:g} s, {away_m:.3g} m from the port"
 
 
 def burns_after_capture(run: Run) -> Iterator[str]:

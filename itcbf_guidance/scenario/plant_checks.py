@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from .model import Scenario
 from .plant_settings import TrackFault, Window
 from .problems import ScenarioError
-from .scalars import suggest
+from .suggestions import suggest
 
 
 def plant_problems(scenario: Scenario) -> Iterator[ScenarioError]:

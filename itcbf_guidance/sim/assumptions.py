@@ -35,7 +35,7 @@ class AssumptionCheck:
                 bounds = np.array([fix.position_error_m, fix.velocity_error_mps])
             if _exceeds(fix.state - true, bounds):
                 self._broken("fix", fix.time_s)
-        if self._faults.target_state_errors and (fix.target != target).any():
+        if self._faults.target_state_errors and np.any(fix.target != target):
             self._broken("target_state", fix.time_s)
 
     def tracks(self, time_s: float, seen: Array, error: Array, bounds: Array) -> None:

@@ -61,7 +61,7 @@ class Mission:
 
     def note(self, time_s: float, status: MissionStatus) -> bool:
         """Take in a decision's status. True if it changes anything."""
-        goal = getattr(status, "goal_state", None)
+        goal = status.goal_state
         seen = status.leg, status.staying, status.visits, goal
         if seen == self._seen:
             return False

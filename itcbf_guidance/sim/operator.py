@@ -30,7 +30,7 @@ class SimulatedOperator:
 
     def commands(self, time_s: float) -> list[str]:
         """What to say at this sample, in order. Each is given once."""
-        due = []
+        due: list[str] = []
         while self._script and self._script[0].at_s <= time_s + TIME_TOLERANCE_S:
             due.append(command := self._script.popleft().command)
             # Whoever has stopped the chaser does not send it on again out of routine.

@@ -101,7 +101,7 @@ def test_dropouts_and_the_abort_come_when_the_scenario_says():
     def watch(plant):
         if plant.sense()[0] is None:
             blind.append(plant.time_s)
-        if plant.abort_due():
+        if plant.commands() == ["abort"]:
             aborts.append(plant.time_s)
 
     fly(
