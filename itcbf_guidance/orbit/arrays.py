@@ -62,3 +62,8 @@ def perpendiculars(directions: Array) -> tuple[Array, Array]:
     """Two unit vectors square to each unit vector and to each other; the first is in plane."""
     first = unit(cross(directions, np.array([0.0, 0.0, 1.0])))
     return first, cross(directions, first)
+
+
+def balls(position_m: float, velocity_mps: float) -> Array:
+    """Radii of position and velocity as two maps (2, 6, 3) of a unit ball."""
+    return np.array([position_m * np.eye(6, 3), velocity_mps * np.eye(6, 3, -3)])

@@ -76,6 +76,19 @@ class Trajectory:
         self._creep, self._creep_rate = creep[::2], rate[::2]
         #: The largest nonlinear acceleration met; the error of the method is a small part of it.
         self.nonlinear_mps2 = float(norm(pull).max())
+        self._pull = axes, pull
+
+    @property
+    def interpolation_error(self) -> tuple[float, float]:
+        """Bounds on the position's and the velocity's errors between the knots.
+
+        A cubic over a step δ misses by δ⁴·|3·g̈ + ∇g·g|/384, for the nonlinear acceleration g. This
+        is twice that, with g̈ from differences.
+        """
+        pull, steps = np.einsum("nji,nj->ni", *self._pull), np.diff(self._knots)
+        bends = norm(pull[:-2:2] - 2 * pull[1::2] + pull[2::2]) / 16
+        missed = steps * (bends + _STEP_RAD**2 / 96 * self.nonlinear_mps2)
+        return float((missed * steps).max()), 2 * float(missed.max())
 
     def states(self, times_s: Array, frames: Frames, burns_done: Array) -> Array:
         """Hill states at `times_s`, each after its count of burns."""

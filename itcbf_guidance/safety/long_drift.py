@@ -6,7 +6,7 @@ direction, and it is the radial gap that clears a zone.
 
 import numpy as np
 
-from ..orbit.arrays import Array, norm
+from ..orbit.arrays import Array, balls, lengths, norm
 from ..orbit.drift import Drift, target_flow
 from ..orbit.reference import Frames
 from .free_fall import FallErrors
@@ -37,8 +37,7 @@ class DriftErrors:
         self.drift, self.push_mps2, reference = drift, push_mps2, drift.reference
         gravity, flow, first = reference.gravity, drift.flow, reference.at(drift.start_s)
         to_inertial = np.linalg.inv(first.to_hill)
-        floor = _TABLE_ERROR * np.repeat(norm(first.target.reshape(2, 3)), 3)
-        floors = np.diag(floor).reshape(6, 2, 3).swapaxes(0, 1)
+        floors = _TABLE_ERROR * balls(*lengths(first.target))
         self.sources = np.concatenate([to_inertial @ sources, floors])
         target_sources = to_inertial @ target_sources
         push = push_mps2 + _METHOD_PUSH * drift.nonlinear_mps2

@@ -7,7 +7,7 @@ direction or in all. docs/bounds.md derives the allowances.
 
 import numpy as np
 
-from ..orbit.arrays import Array, dot, gain, norm, unit
+from ..orbit.arrays import Array, balls, dot, gain, norm, unit
 from ..orbit.reference import Frames
 from ..orbit.relative import Nodes, Trajectory, bent_constants
 from ..scenario.model import Scenario
@@ -113,8 +113,10 @@ class Spread:
 
         kept = slice(len(times) - len(path.times_s), None)
         self._blocks, self._radii = blocks[:, :, kept], self._radii[kept]
-        self._fresh_mps, self._turned = fresh_mps[kept], np.zeros((2, len(path.times_s)))
-        self.tilt_rad = self._turned[0]
+        self._fresh_mps, self.tilt_rad = fresh_mps[kept], np.zeros(len(path.times_s))
+        # Radii of errors that the flow does not carry on: the interpolation's and the frame's.
+        self._missed = trajectory.interpolation_error
+        self._local = np.outer(self._missed, np.ones(len(path.times_s)))
         if push:
             moved_mps = _BETWEEN * ((speed_gains[:, sliced] * pushes).sum(axis=1) + fresh)
             # The frame only turns further, so the next node's error covers the piece up to it.
@@ -122,19 +124,19 @@ class Spread:
             tilt, spin = (each[after] for each in frame_error(frames, moved_m, moved_mps))
             reach_m = np.maximum(range_m, range_m[after]) + np.minimum(error, _HOPELESS_M)
             speed_mps = norm(nodes.states[:, 3:]) + velocity
-            self._turned = np.array([tilt * reach_m, tilt * speed_mps + spin * reach_m])[:, kept]
+            self._local += np.array([tilt * reach_m, tilt * speed_mps + spin * reach_m])[:, kept]
             self.tilt_rad = tilt[kept]
-        self.position_m = error[kept] + self._turned[0]
-        self.velocity_mps = velocity[kept] + self._turned[1]
+        self.position_m = error[kept] + self._local[0]
+        self.velocity_mps = velocity[kept] + self._local[1]
 
     def support(self, nodes: Array, normals: Array) -> Array:
         """The most that an error can change normal·state; normals are (m, 3) or (m, 6)."""
         blocks = self._blocks[: normals.shape[1], :, nodes]
         reach = np.einsum("ma,acmg->mgc", normals, blocks)
         linear = (norm(reach) * self._radii[nodes]).sum(axis=1)
-        linear += norm(normals[:, :3]) * self._turned[0, nodes]
+        linear += norm(normals[:, :3]) * self._local[0, nodes]
         if normals.shape[1] > 3:
-            linear += norm(normals[:, 3:]) * (self._fresh_mps + self._turned[1])[nodes]
+            linear += norm(normals[:, 3:]) * (self._fresh_mps + self._local[1])[nodes]
         return np.where(np.isfinite(self.position_m[nodes]), linear, np.inf)
 
     def shapes(self, nodes: Array) -> Array:
@@ -148,7 +150,8 @@ class Spread:
             raise ArithmeticError("the chaser's errors grow too far to be bounded")
         radii = self._radii[node]
         maps = (self._blocks[:, :, node] * radii).transpose(2, 0, 1)[radii > 0]
-        return np.concatenate([maps, [self._fresh_mps[node] * np.eye(6, 3, -3)]])
+        missed_m, missed_mps = self._missed
+        return np.concatenate([maps, balls(missed_m, missed_mps + self._fresh_mps[node])])
 
     def _close(
         self, weights: "_Slices", gains: Array, curvature: Array, offset_m: Array, moved_m: Array

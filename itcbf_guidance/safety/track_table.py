@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..orbit.arrays import Array, apply, gain, norm
+from ..orbit.arrays import Array, apply, balls, gain, norm
 from ..orbit.bodies import fly_offsets
 from ..orbit.drift import Drift, target_flow
 from ..orbit.hill import from_hill, hill_matrix, offset_matrix
@@ -20,11 +20,6 @@ _STEP_RAD, _LATE_STEP_RAD = 0.025, 0.1
 _FEW = 3
 #: Room for the error of differenced transition matrices, and for the bounds between knots.
 _ROOM = 1.01
-
-
-def balls(position_m: float, velocity_mps: float) -> Array:
-    """Radii of position and velocity as two maps (2, 6, 3) of a unit ball."""
-    return np.array([position_m * np.eye(6, 3), velocity_mps * np.eye(6, 3, -3)])
 
 
 class TrackTable:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from pushed_flights import drawn_push, fly
 from situations import ORBITS, on_sphere, pinned, scenario, situation, sphere, true_motion
@@ -22,6 +22,8 @@ def drawn_flight(random, orbit, size_m, orbits):
     """A scenario with errors, a situation in it, two burns and a span."""
     period = scenario(orbit=ORBITS[orbit]).orbit.period_s
     speed, scale = size_m * 2 * np.pi / period, 10 ** random.uniform(-6, -2.5)
+    # Each kind of error is also met alone, so that the room left by the others cannot hide a fault.
+    fix, burn, push = scale * np.vstack([np.ones(3), np.eye(3)])[random.integers(4)]
     flown = scenario(
         orbit=ORBITS[orbit],
         chaser={
@@ -29,12 +31,12 @@ def drawn_flight(random, orbit, size_m, orbits):
             "velocity_mps": on_sphere(random, speed).tolist(),
         },
         errors={
-            "impulse_mps": scale * speed,
-            "impulse_fraction": scale,
-            "acceleration_mps2": scale * speed / period,
+            "impulse_mps": float(burn * speed),
+            "impulse_fraction": float(burn),
+            "acceleration_mps2": float(push * speed / period),
         },
     )
-    now = situation(flown, scale * size_m, scale * speed)
+    now = situation(flown, fix * size_m, fix * speed)
     if random.random() < 0.5:
         now = replace(now, burn_timing=BurnTiming(seconds_per_mps=1e-3 * period / speed))
     span_s = orbits * period
@@ -62,6 +64,7 @@ def a_truth(random, now, burns, times, others=()):
 
 @settings(max_examples=40)
 @given(SEEDS, st.sampled_from(sorted(ORBITS)), st.floats(1, 4.3), st.floats(0.02, 1.5))
+@example(240822413, "lunar", 4.2387576050688605, 0.013132665513666854)  # between the flow's knots
 def test_the_truth_stays_in_the_tube(seed, orbit, decades, orbits):
     random = np.random.default_rng(seed)
     now, burns, span_s = drawn_flight(random, orbit, 10**decades, orbits)
