@@ -53,9 +53,11 @@ class Arbiter:
     def recheck(self) -> None:
         """Judge the held schedule again, if something that it assumed has changed."""
         if self._observer.needs_recheck:
-            self._gate.recheck(self._observer.situation())
-            self._review_s = -math.inf
-            self._renew_s = self._renew_s if self._gate.held.holds else -math.inf
+            situation = self._observer.situation()
+            self._gate.recheck(situation)
+            # With thrusters that keep failing, one search for each attempt to burn is enough.
+            self._review_s = situation.opportunity_s if self._observer.burns.fault else -math.inf
+            self._renew_s = self._renew_s if self._gate.held.holds else self._review_s
         self._alerts.valid_until_s = math.inf
 
     def consult(self, time_s: float, law: Law | None, prompted: bool = False) -> str | None:

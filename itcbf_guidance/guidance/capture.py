@@ -40,13 +40,13 @@ class Capture:
             return False
         committed = held.contact and held.holds and not self._observer.needs_recheck
         committed = committed and self._gate.next_burn_s(time_s) == math.inf
-        proved = committed and time_s >= held.until_s
-        if monitor and not (self.signalled or proved):
-            seen = self._is_seen(monitor, fix, time_s)
-            if not (seen or self._is_expected(monitor, committed, time_s, elapsed_s)):
+        sure = self.signalled or (committed and time_s >= held.until_s)
+        if monitor and not sure:
+            sure = self._is_seen(monitor, fix, time_s)
+            if not (sure or self._is_expected(monitor, committed, time_s, elapsed_s)):
                 return False
         if monitor:
-            monitor.begin(held.until_s if committed else time_s)
+            monitor.begin(held.until_s if committed else time_s, sure or committed)
         self._released = False
         return True
 

@@ -12,6 +12,8 @@ from .residuals import has_moved, numerical_allowance
 #: Separation takes this many fixes in a row, or one fewer if their velocity bears it out, so that
 #: an outlier never fires a thruster at a latched port.
 _SEPARATION_FIXES = 3
+#: An error of this many position tolerances makes contact too unlikely to stop the thrusters for.
+_COARSE_TOLERANCES = 5
 
 
 class ContactMonitor:
@@ -35,10 +37,13 @@ class ContactMonitor:
     def may_touch(self, now: Estimate, committed: bool, elapsed_s: float) -> bool:
         """Whether the chaser has met the port, `elapsed_s` after it was last known not to have.
 
-        Once `committed`, the earliest that the errors allow counts.
+        Once `committed`, the earliest that the errors allow counts. An estimate too coarse to tell
+        the port from its surroundings says nothing.
         """
         gap_m, across_m = self._resolve(now.state[:3] - self._port)
         closing_mps, error_m = -float(now.state[3:] @ self._axis), self._error_m(now)
+        if not committed and error_m > _COARSE_TOLERANCES * self._tolerance_m:
+            return False
         beyond_m = max(closing_mps, 0.0) * elapsed_s + self._tolerance_m + error_m
         touching = -beyond_m < gap_m <= (error_m if committed else 0.0)
         return touching and across_m <= self._tolerance_m + error_m
@@ -54,11 +59,11 @@ class ContactMonitor:
             and across_m <= self._tolerance_m + error_m
         )
 
-    def begin(self, due_s: float) -> None:
-        """Contact has been made, or will have been by `due_s`."""
+    def begin(self, due_s: float, sure: bool = True) -> None:
+        """Contact has been made, or will have been by `due_s`; or it is only presumed."""
         self._due_s, self._away = due_s, 0
         self._first: Estimate | None = None
-        self.contradiction: str | None = None
+        self.contradiction = None if sure else "contact is presumed, and no fix has shown it yet"
 
     def separated(self, fix: Estimate) -> bool:
         """Take a fix in contact, and say whether the chaser has surely left the port."""
