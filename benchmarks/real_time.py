@@ -20,7 +20,7 @@ import numpy as np
 
 from benchmarks.launched import launched
 from itcbf_guidance.nodes.messages import topics
-from itcbf_guidance.nodes.messages.convert import stamp_of
+from itcbf_guidance.nodes.messages.reading import stamp_of
 from itcbf_guidance.nodes.messages.status import status_values
 from itcbf_guidance.nodes.messages.timeline import Timeline
 from itcbf_guidance.scenario import load_scenario
@@ -59,11 +59,11 @@ def measure(scenario: str, span_s: float, rate: float, out: Path, flags: Sequenc
         round(span_s / timeline.period_s),
         time.monotonic() + STARTUP_S + span_s / rate,
     )
-    with launched([*arguments, "--out", str(out)], listeners) as (launcher, listen):
+    with launched([*arguments, "--out", str(out)], listeners) as launch:
         while not (commands and max(fixes, default=0) >= min(commands) + count):
-            if launcher.poll() is not None or time.monotonic() > deadline:
+            if launch.process.poll() is not None or time.monotonic() > deadline:
                 raise RuntimeError("the run ended or stalled before the measurement did")
-            listen()
+            launch.listen()
     samples = range(min(commands), min(commands) + count)
     heard = [k for k in samples if k in commands and k in fixes and k in decisions]
     spare_s = [fixes[k] - commands[k] for k in heard]

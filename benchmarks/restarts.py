@@ -20,9 +20,10 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.launched import child_pid, launched
-from itcbf_guidance.nodes.launching.description import DRIVER, EMULATOR, EMULATOR_LOG, GUIDANCE
+from itcbf_guidance.nodes.launching.description import EMULATOR, EMULATOR_LOG
 from itcbf_guidance.nodes.messages import topics
-from itcbf_guidance.nodes.messages.convert import xyz
+from itcbf_guidance.nodes.messages.reading import xyz
+from itcbf_guidance.nodes.settings import DRIVER, GUIDANCE
 from itcbf_guidance.report.record import read_run
 from itcbf_guidance.scenario import load_scenario
 from itcbf_guidance.thruster.firing_log import read_firings
@@ -76,17 +77,17 @@ def fly_with_kills(
         burning = bool(xyz(message.vector).any())
 
     listeners = {topics.CLOCK: on_clock, topics.COMMAND: on_command}
-    with launched([scenario, "--out", str(out), *flags], listeners) as (launcher, listen):
-        while launcher.poll() is None and time.monotonic() - moved_at < STALLED_S:
+    with launched([scenario, "--out", str(out), *flags], listeners) as launch:
+        while launch.process.poll() is None and time.monotonic() - moved_at < STALLED_S:
             burning = False
-            listen()
+            launch.listen()
             early_s = timing.duration_s / len(victims) if burning else 0.0
             due = pending and now_s >= max(pending[0][0] - early_s, 0.0)
-            if due and (pid := child_pid(launcher.pid, pending[0][1])):
+            if due and (pid := child_pid(launch.process.pid, pending[0][1])):
                 os.kill(pid, signal.SIGKILL)
                 pending.pop(0)
-                while launcher.poll() is None and Path(f"/proc/{pid}").exists():
-                    listen()
+                while launch.process.poll() is None and Path(f"/proc/{pid}").exists():
+                    launch.listen()
     run, firings = read_run(out), read_firings(out / EMULATOR_LOG)
     fired_s = [entry.time_s or 0.0 for entry in firings]
     return Result(

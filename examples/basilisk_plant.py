@@ -128,12 +128,15 @@ def check_supported(scenario: Scenario) -> None:
     if (
         scenario.goal.closing_speed_mps is None
         or scenario.constraints.behind_target
-        or any(o.motion != "orbit" or o.passive_safety_s for o in scenario.obstacles)
+        or scenario.waypoints
+        or any(
+            o.motion != "orbit" or o.passive_safety_s or o.semi_axes_m for o in scenario.obstacles
+        )
         or abs(steps - round(steps)) > 1e-9
     ):
         raise ScenarioError(
-            "this example judges only a docking by contact among free-falling obstacles, "
-            f"with a sample period that is a multiple of {STEP_S} s"
+            "this example judges only a docking by contact among free-falling spheres, "
+            f"with no waypoints, and a sample period that is a multiple of {STEP_S} s"
         )
 
 

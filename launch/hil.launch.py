@@ -6,9 +6,9 @@ from launch import LaunchDescription
 
 ARGUMENTS = {
     "scenario": (None, "A scenario file with a vehicle section."),
-    "link": (None, "A serial device, a pyserial URL, or udp://PEER:PORT?bind=PORT."),
+    "link": ("", "A serial device, a pyserial URL, or udp://PEER:PORT?bind=PORT. It is needed."),
     "baud": ("", "A serial link's bits per second; the driver's default if empty."),
-    "headers": ("", "ccsds (if empty), cfs_le or cfs_be."),
+    "headers": ("", "ccsds (if empty); or cfs_le or cfs_be, which also lengthen the lead."),
     "command_apid": ("", "The APID of packets to the controller; the driver's default if empty."),
     "telemetry_apid": ("", "The APID of packets from it; the driver's default if empty."),
     "plant": ("true", "False to bring your own states and tracks, on the wall clock."),

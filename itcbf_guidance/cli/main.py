@@ -17,6 +17,7 @@ COMMANDS = {
     "plan": "print the open-loop plan: burns, fuel and margins",
     "campaign": "fly many dispersed runs of a scenario",
     "report": "write an HTML report of runs or of a campaign",
+    "replay": "feed a recorded bag to guidance again, and show where its decisions differ",
     "emulator": "run the thruster emulator",
     "conform": "test a thruster controller against the link's rules",
     "xtce": "write the XTCE dictionary of the link's packets",

@@ -14,8 +14,13 @@ if TYPE_CHECKING:
 
 
 def add_scenario_arguments(parser: argparse.ArgumentParser) -> None:
-    """SCENARIO, and the flags that change it: --law, --dwell and --set."""
+    """SCENARIO, and the flags that change it."""
     parser.add_argument("scenario", metavar="SCENARIO", help="a file, or a shipped scenario's name")
+    add_change_arguments(parser)
+
+
+def add_change_arguments(parser: argparse.ArgumentParser) -> None:
+    """--law, --dwell and --set."""
     parser.add_argument(
         "--law", type=str.lower, choices=("planned", "paper", "filter"), help="the guidance law"
     )
@@ -39,6 +44,19 @@ def add_run_arguments(parser: argparse.ArgumentParser) -> None:
         "--out", type=Path, metavar="DIR", help="the folder to write (a new one under runs/)"
     )
     parser.add_argument("--force", action="store_true", help="replace the record in --out")
+
+
+def add_parameter_arguments(parser: argparse.ArgumentParser) -> None:
+    """--params-file and --param, for the nodes' parameters."""
+    parser.add_argument("--params-file", type=Path, metavar="FILE", help="a ROS parameter file")
+    parser.add_argument(
+        "--param",
+        type=assignment,
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="set a parameter on every node that has it; may be repeated",
+    )
 
 
 def overrides(args: argparse.Namespace) -> list[str]:
@@ -102,3 +120,11 @@ def counting_number(text: str) -> int:
     if not text.isdecimal() or not int(text):
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number, one or more")
     return int(text)
+
+
+def assignment(text: str) -> tuple[str, str]:
+    """An argument type: NAME=VALUE, or as ROS writes it, NAME:=VALUE."""
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"{text!r} is not NAME=VALUE")
+    return name.removesuffix(":"), value

@@ -12,45 +12,26 @@ from typing import Any
 from rclpy.node import Node
 from std_srvs.srv import Trigger
 
+from ..guidance.messages import Severity
 from ..orbit.arrays import Array
 from ..sim.faults import ThrusterFaults
 from ..thruster.driver import Driver, Outcome
 from ..thruster.link import Link, LinkSettings
-from .guidance_node.state_file import default_state_file
-from .messages import topics
-from .messages.convert import (
-    MessageError,
-    delta_v_message,
-    read_attitude,
-    require_frame,
-    stamp_of,
-    xyz,
-)
-from .messages.status import ERROR, OK, WARN, status_message
+from .messages import qos, topics
+from .messages.frames import Frames
+from .messages.reading import MessageError, read_attitude, require_relative, stamp_of, xyz
 from .messages.timeline import SECOND_NS, TOLERANCE_NS
+from .messages.writing import delta_v_message, key_values, status_message
 from .runtime import latency
-from .runtime.parameters import SCENARIO_SETTINGS, Parameters, Setting
+from .runtime.default_files import default_state_file
+from .runtime.parameters import Parameters
 from .runtime.process import Alarm, run_node, steady_timer
+from .settings import DRIVER, SETTINGS
 
-SETTINGS = {
-    **SCENARIO_SETTINGS,
-    "lockstep": Setting(False, "Take each command's stamp for the time, and ignore the clock."),
-    "clock_rate": Setting(
-        0.0, "With use_sim_time, how many times real time /clock runs; 0 if it waits for reports."
-    ),
-    "link": Setting("", "A serial device, a pyserial URL or udp://PEER:PORT?bind=PORT; or none."),
-    "baud": Setting(LinkSettings.baud, "A serial link's bits per second.", least=1),
-    "headers": Setting(LinkSettings.headers, "The packets' headers: ccsds, cfs_le or cfs_be."),
-    "command_apid": Setting(LinkSettings.command_apid, "The APID of packets to the controller."),
-    "telemetry_apid": Setting(LinkSettings.telemetry_apid, "The APID of packets from it."),
-    "start_armed": Setting(False, "Start armed even on a link. Meant for the emulator."),
-    "attitude_from_state": Setting(
-        True, "Take the attitude from relative_state, once there is one, and not the scenario's."
-    ),
-    "state_file": Setting("", "Where the last firing is kept; under $ROS_HOME if empty."),
-}
 # In real time.
 LINK_PERIOD_S, IDLE_PERIOD_S, DIAGNOSTICS_PERIOD_S = 0.005, 0.05, 1.0
+# A link that has never been up is a fault only after this, as its controller may be starting too.
+CONNECTING_S = 10.0
 MOST_HELD = 1000
 
 
@@ -60,12 +41,13 @@ class ThrusterDriverNode(Node):
     done = False
 
     def __init__(self) -> None:
-        super().__init__("thruster_driver_node")
-        self._settings = settings = Parameters(self, SETTINGS)
+        super().__init__(DRIVER)
+        self._settings = settings = Parameters(self, SETTINGS[DRIVER])
         self._scenario = scenario = settings.scenario()
         self._lockstep, self._linked = settings["lockstep"], bool(settings["link"])
-        self._rate = settings["clock_rate"] if settings["use_sim_time"] else 1.0
-        self._lead_s = max(latency.free_running(self._rate).lead_s, scenario.timing.sample_period_s)
+        self._rate, self._frames = latency.clock_rate(settings), Frames.chosen(settings)
+        usual_s = latency.free_running(self._rate).lead_s, scenario.timing.sample_period_s
+        self._lead_s = max(*usual_s, settings["lead_s"])
         owner = self.get_fully_qualified_name(), settings["link"] or scenario
         self._state_file = Path(settings["state_file"] or default_state_file(*owner)).expanduser()
         # With no hardware and no named file, the state matters only to a run that was cut short.
@@ -80,18 +62,19 @@ class ThrusterDriverNode(Node):
         self._counts: Counter[str] = Counter()
         self._last: Outcome | None = None
         self._said: tuple[object, ...] = ()
+        self._was_up = False
         self._started = self._diagnostics_due = time.monotonic()
 
-        self._reports = self.create_publisher(*topics.FIRED, topics.RELIABLE)
-        self._diagnostics = self.create_publisher(*topics.DIAGNOSTICS, topics.RELIABLE)
+        self._reports = topics.FIRED.publisher(self, qos.RELIABLE)
+        self._diagnostics = topics.DIAGNOSTICS.publisher(self, qos.RELIABLE)
         self.create_service(Trigger, "arm", partial(self._on_arming, True))
         self.create_service(Trigger, "disarm", partial(self._on_arming, False))
         self._alarm = Alarm(self, self._release)
         self._link_timer = steady_timer(self, LINK_PERIOD_S, self._serve_link)
         steady_timer(self, IDLE_PERIOD_S, self._housekeeping)
         if settings["attitude_from_state"] and scenario.vehicle:
-            self.create_subscription(*topics.RELATIVE_STATE, self._on_state, topics.NEWEST)
-        self.create_subscription(*topics.COMMAND, self._on_command, topics.RELIABLE)
+            topics.RELATIVE_STATE.subscribe(self, self._on_state, qos.NEWEST)
+        topics.COMMAND.subscribe(self, self._on_command, qos.RELIABLE)
 
     def close(self, orderly: bool) -> int:
         self._driver.close()
@@ -115,15 +98,16 @@ class ThrusterDriverNode(Node):
         return int(self.get_clock().now().nanoseconds)
 
     def _on_state(self, message: Any) -> None:
-        self._state = message
+        if self._state is None or not _is_late(message, self._state, self._now_ns()):
+            self._state = message
 
     def _on_command(self, message: Any) -> None:
-        stamp_ns, delta_v_mps = stamp_of(message.header), xyz(message.vector)
+        stamp_ns, delta_v_mps = stamp_of(message.header), self._frames.to_hill(xyz(message.vector))
         if not delta_v_mps.any():
             return
         self._stamps_ns.append(stamp_ns)
         try:
-            require_frame(message.header, topics.HILL)
+            require_relative(message.header, self._frames)
         except MessageError as error:
             self._refuse(stamp_ns, f"it {error}")
             return
@@ -152,7 +136,9 @@ class ThrusterDriverNode(Node):
         time_s = stamp_ns / SECOND_NS
         self._forget_other_simulation(now_ns / SECOND_NS)
         try:
-            attitude = None if self._state is None else read_attitude(self._state).tolist()
+            attitude = (
+                None if self._state is None else read_attitude(self._state, self._frames).tolist()
+            )
         except MessageError as error:
             self._refuse(stamp_ns, f"{topics.RELATIVE_STATE.name} {error}")
             return
@@ -195,6 +181,8 @@ class ThrusterDriverNode(Node):
             self._report(outcome)
         if outcome.reason:
             line = f"{outcome.status} the burn stamped {outcome.time_s:.3f} s: {outcome.reason}"
+            if outcome.cause == "late" and self._rate and not self._lockstep:
+                line = latency.overload(self._rate, line)
             self.get_logger().warning(line)
         self._diagnose()
 
@@ -202,7 +190,7 @@ class ThrusterDriverNode(Node):
         # Seconds since the epoch have lost the stamp's last digits.
         exact = (ns for ns in reversed(self._stamps_ns) if ns / SECOND_NS == outcome.time_s)
         stamp_ns = next(exact, round(outcome.time_s * SECOND_NS))
-        self._reports.publish(delta_v_message(stamp_ns, outcome.delta_v_mps))
+        self._reports.publish(delta_v_message(stamp_ns, outcome.delta_v_mps, self._frames))
 
     def _serve_link(self) -> None:
         """Runs fast only while a burn is in flight on a link that is up."""
@@ -228,13 +216,16 @@ class ThrusterDriverNode(Node):
 
     def _diagnose(self) -> None:
         driver, link, last = self._driver, self._link, self._last
-        level, summary = OK, "armed"
-        if link and not link.up:
-            level, summary = ERROR, f"link down: {link.problem}"
+        level: Severity = "ok"
+        summary, self._was_up = "armed", self._was_up or bool(link and link.up)
+        if link and not self._was_up and time.monotonic() - self._started < CONNECTING_S:
+            level, summary = "warn", f"connecting: {link.problem}"
+        elif link and not link.up:
+            level, summary = "error", f"link down: {link.problem}"
         elif last and last.status == "refused":
-            level, summary = WARN, f"refused: {last.reason}"
+            level, summary = "warn", f"refused: {last.reason}"
         elif not driver.armed:
-            level, summary = WARN, "disarmed"
+            level, summary = "warn", "disarmed"
         values = {
             "armed": driver.armed,
             "fired": self._counts["fired"],
@@ -245,8 +236,8 @@ class ThrusterDriverNode(Node):
             "propellant_kg": driver.propellant_kg,
             **({"link_up": link.up, **link.counters} if link else {}),
         }
-        name = self.get_fully_qualified_name()
-        self._diagnostics.publish(status_message(self._now_ns(), name, level, summary, values))
+        name, pairs = self.get_fully_qualified_name(), key_values(values)
+        self._diagnostics.publish(status_message(self._now_ns(), name, level, summary, pairs))
         self._diagnostics_due = time.monotonic() + DIAGNOSTICS_PERIOD_S
 
     def _on_arming(self, armed: bool, _request: Any, response: Any) -> Any:
@@ -257,6 +248,11 @@ class ThrusterDriverNode(Node):
         response.success, response.message = True, "armed" if armed else "disarmed"
         self.get_logger().info(response.message)
         return response
+
+
+def _is_late(fix: Any, newest: Any, now_ns: int) -> bool:
+    """Whether a fix was overtaken on its way. One stamped ahead of the clock overtakes nothing."""
+    return stamp_of(fix.header) < stamp_of(newest.header) <= now_ns
 
 
 def main() -> int:

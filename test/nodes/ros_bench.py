@@ -12,22 +12,23 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import rclpy
-from rcl_interfaces.srv import SetParameters
-from rclpy.executors import SingleThreadedExecutor
-from rclpy.parameter import Parameter
-from rclpy.signals import SignalHandlerOptions
+from rcl_interfaces.srv import GetParameters, ListParameters, SetParameters
+from rclpy.parameter import Parameter, parameter_value_to_python
 from rosgraph_msgs.msg import Clock
 from std_srvs.srv import Trigger
 
+from benchmarks.launched import local_node
 from itcbf_guidance.nodes.launching.supervisor import local_environment, unused_domain
-from itcbf_guidance.nodes.messages import topics
-from itcbf_guidance.nodes.messages.convert import stamp_of, to_time, xyz
+from itcbf_guidance.nodes.messages import qos, topics
+from itcbf_guidance.nodes.messages.frames import Frames
+from itcbf_guidance.nodes.messages.reading import stamp_of, xyz
 from itcbf_guidance.nodes.messages.status import status_values
+from itcbf_guidance.nodes.messages.writing import to_time
 
 ROOT = Path(__file__).resolve().parents[2]
 PATIENCE_S = 90
 SECOND = 10**9
+HILL, LVLH = Frames(), Frames("station/lvlh", "J2000", "visitor", "lvlh")
 
 # A hop of 60 m past one obstacle, in 120 samples.
 HOP = {
@@ -39,6 +40,16 @@ HOP = {
     "timing": {"sample_period_s": 5, "dwell_time_s": 20, "duration_s": 600},
     "goal": {"position_tolerance_m": 1, "speed_tolerance_mps": 0.02},
     "thruster": {"max_impulse_mps": 0.5},
+}
+# The hop, with a stop on the way.
+PAUSE = {"name": "pause", "position_m": [0, -45, 0], "duration_s": 150, "wait_for_go": True}
+PAUSE |= {"position_tolerance_m": 1, "speed_tolerance_mps": 0.02, "hold_s": 20}
+ERRORS = {
+    "position_m": 0.01,
+    "velocity_mps": 1e-4,
+    "impulse_mps": 1e-4,
+    "impulse_fraction": 0.02,
+    "track_position_m": 0.1,
 }
 # So many samples that a test has done with the run long before it ends.
 ENDLESS = {"sample_period_s": 0.02, "dwell_time_s": 20, "duration_s": 600}
@@ -53,8 +64,12 @@ def running(pid):
 
 @contextmanager
 def open_bench(folder):
-    with unused_domain() as domain, _local_process(domain, folder):
-        bench = Bench(folder, domain)
+    with (
+        unused_domain() as domain,
+        _local_process(domain, folder),
+        local_node("probe", domain) as (node, executor),
+    ):
+        bench = Bench(folder, node, executor)
         try:
             yield bench
         finally:
@@ -73,13 +88,8 @@ def _local_process(domain, folder):
 
 
 class Bench:
-    def __init__(self, folder, domain):
-        self.folder, self.domain = folder, domain
-        self._context = rclpy.Context()
-        rclpy.init(args=[], context=self._context, signal_handler_options=SignalHandlerOptions.NO)
-        self.node = rclpy.create_node("probe", context=self._context)
-        self._executor = SingleThreadedExecutor(context=self._context)
-        self._executor.add_node(self.node)
+    def __init__(self, folder, node, executor):
+        self.folder, self.node, self._executor = folder, node, executor
         self._logs, self._publishers = {}, {}
         self.heard = defaultdict(list)
 
@@ -94,9 +104,6 @@ class Bench:
             except subprocess.TimeoutExpired:
                 os.killpg(process.pid, signal.SIGKILL)
             print(process.args, self.output(process), sep="\n")
-        self._executor.shutdown()
-        self.node.destroy_node()
-        self._context.shutdown()
 
     def scenario(self, **sections):
         """A file of HOP, with these sections in place of its own."""
@@ -158,8 +165,11 @@ class Bench:
             if time.monotonic() >= due:
                 meanwhile()
                 due = time.monotonic() + 0.05
-            self._executor.spin_once(timeout_sec=0.01)
+            self.spin()
         return result
+
+    def spin(self):
+        self._executor.spin_once(timeout_sec=0.01)
 
     def until_time_moves(self):
         """Lockstep repeats time 0 until the nodes have met, so a count of commands would not do."""
@@ -168,11 +178,11 @@ class Bench:
 
     def listen(self, *wanted):
         for topic in wanted:
-            self.node.create_subscription(*topic, self.heard[topic].append, topics.RELIABLE)
+            topic.subscribe(self.node, self.heard[topic].append, qos.RELIABLE)
 
-    def publisher(self, topic, qos=topics.RELIABLE):
+    def publisher(self, topic, profile=qos.RELIABLE):
         if topic not in self._publishers:
-            self._publishers[topic] = self.node.create_publisher(*topic, qos)
+            self._publishers[topic] = topic.publisher(self.node, profile)
         return self._publishers[topic]
 
     def publish(self, topic, message):
@@ -197,6 +207,13 @@ class Bench:
             parameters=[Parameter(name, value=value).to_parameter_msg()]
         )
         return self.call(SetParameters, f"{node}/set_parameters", request).results[0]
+
+    def parameters(self, node):
+        """All of a node's parameters, got as `ros2 param dump` gets them."""
+        listed = self.call(ListParameters, f"{node}/list_parameters", ListParameters.Request())
+        request = GetParameters.Request(names=listed.result.names)
+        values = self.call(GetParameters, f"{node}/get_parameters", request).values
+        return dict(zip(request.names, map(parameter_value_to_python, values), strict=True))
 
     def vectors(self, topic):
         """The delta-vs heard on a topic, as (stamp, vector)."""

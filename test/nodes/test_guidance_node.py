@@ -1,20 +1,25 @@
+import sys
 import time
 from itertools import pairwise
 
 import numpy as np
 import pytest
+import yaml
 from scipy.spatial.transform import Rotation
 
 pytest.importorskip("rclpy", reason="needs ROS 2")
 
+from diagnostic_msgs.msg import DiagnosticStatus
+from geometry_msgs.msg import PoseStamped
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState, GetState
 from rcl_interfaces.srv import DescribeParameters, ListParameters
-from ros_bench import HOP, SECOND
+from ros_bench import HILL, HOP, SECOND
+from std_msgs.msg import Bool
 
-from itcbf_guidance.nodes.messages import topics
-from itcbf_guidance.nodes.messages.cloud import tracks_message
-from itcbf_guidance.nodes.messages.convert import delta_v_message, stamp_of, state_message
+from benchmarks import foreign_plant
+from itcbf_guidance.nodes.messages import qos, topics
+from itcbf_guidance.nodes.messages.reading import stamp_of
 from itcbf_guidance.nodes.messages.status import status_values
 from itcbf_guidance.nodes.messages.topics import (
     COMMAND,
@@ -26,6 +31,13 @@ from itcbf_guidance.nodes.messages.topics import (
 )
 from itcbf_guidance.nodes.messages.topics import OBSTACLE_TRACKS as TRACKS
 from itcbf_guidance.nodes.messages.topics import RELATIVE_STATE as STATE
+from itcbf_guidance.nodes.messages.writing import (
+    delta_v_message,
+    state_message,
+    to_header,
+    tracks_message,
+)
+from itcbf_guidance.nodes.settings import SETTINGS
 from itcbf_guidance.scenario import load_scenario
 from itcbf_guidance.sim.plant import Plant
 
@@ -33,7 +45,7 @@ NODE = "guidance_node"
 EPOCH_NS = 1_790_000_001_234_567_891
 ATTITUDE = Rotation.from_rotvec([0.3, -1.2, 2.1])
 ROUNDING = {"position_m": 1e-6, "velocity_mps": 1e-9}
-WISH = np.array([0.0, -0.002, 0.0])
+ASKED = np.array([0.0, -0.002, 0.0])
 
 
 class Stranger:
@@ -44,10 +56,10 @@ class Stranger:
         # The plant draws no errors, and guidance allows for the rounding of the rotation.
         self.plant = Plant(load_scenario(bench.scenario(**sections)))
         self.file = bench.scenario(errors=ROUNDING, **sections)
-        self.wish = None
+        self.asked = None
         bench.listen(COMMAND, DECISION, DIAGNOSTICS)
         for topic in STATE, TRACKS, topics.CLOCK:
-            bench.publisher(topic, topics.ANY_PUBLISHER)
+            bench.publisher(topic, qos.ANY_PUBLISHER)
 
     @property
     def stamp_ns(self):
@@ -65,8 +77,12 @@ class Stranger:
         state = state_message(self.stamp_ns, "hill", "body", on_body)
         turn = state.pose.pose.orientation
         turn.x, turn.y, turn.z, turn.w = ATTITUDE.as_quat().tolist()
-        wish = {} if self.wish is None else {NOMINAL: delta_v_message(self.stamp_ns, self.wish)}
-        return {**wish, STATE: state, TRACKS: tracks_message(self.stamp_ns, tracks)}
+        asked = (
+            {}
+            if self.asked is None
+            else {NOMINAL: delta_v_message(self.stamp_ns, self.asked, HILL)}
+        )
+        return {**asked, STATE: state, TRACKS: tracks_message(self.stamp_ns, tracks, HILL)}
 
     def send(self, messages, clock_ns=None):
         if clock_ns is not None:
@@ -89,6 +105,11 @@ class Stranger:
             self.plant.fire(self.plant.time_s, bench.vectors(COMMAND)[-1][1])
         self.plant.advance()
         return decision
+
+
+def change(bench, **transition):
+    request = ChangeState.Request(transition=Transition(**transition))
+    return bench.call(ChangeState, f"{NODE}/change_state", request).success
 
 
 def assert_rested(stamps_ns):
@@ -120,32 +141,39 @@ def test_alone_it_docks_a_strangers_plant(bench):
     assert not list((bench.folder / "ros_home" / "itcbf").iterdir())
 
 
-def test_bad_input_inhibits_and_diagnostics_say_why(bench):
-    def back_in_time(messages):
-        messages[STATE].header.stamp.sec -= 12
+@pytest.mark.parametrize("blind", [True, False])
+def test_bad_input_is_named_and_the_fallback_flies_unless_that_is_off(bench, blind):
+    def shift(topic, seconds):
+        def spoil(messages):
+            messages[topic].header.stamp.sec += seconds
+
+        return spoil
 
     faults = {
         "not finite": lambda m: setattr(m[STATE].pose.pose.position, "x", np.nan),
         "frame 'map'": lambda m: setattr(m[STATE].header, "frame_id", "map"),
         "frame 'lidar'": lambda m: setattr(m[TRACKS].header, "frame_id", "lidar"),
-        "out of order": back_in_time,
+        "obstacle_tracks is stamped 37 s ahead": shift(TRACKS, 37),
         "stale": lambda m: m.pop(STATE),
         "track": lambda m: m.pop(TRACKS),
     }
-    stranger = Stranger(bench, guidance={"law": "filter"})
+    stranger = Stranger(bench, guidance={"law": "filter", "blind_fallback": blind})
     stranger.start(use_sim_time=True)
     for cause, spoil in faults.items():
-        assert any(stranger.step()["mode"] != "inhibited" for _ in range(2))
-        assert any(stranger.step(spoil)["mode"] == "inhibited" for _ in range(6))
-        bench.until(lambda cause=cause: cause in bench.diagnosis(NODE)["reason"])
+        assert any(stranger.step()["state"] == "approach" for _ in range(3))
+        decisions = (stranger.step(spoil) for _ in range(6))
+        decision = next(each for each in decisions if each["state"] != "approach")
+        assert decision["state"] == ("blind" if blind else "inhibited")
+        assert cause in decision["reason"]
+        assert decision["severity"] != "ok"
     inhibited = [m for m in bench.heard[DECISION] if status_values(m)["mode"] == "inhibited"]
     commanded_ns = {stamp_ns for stamp_ns, _ in bench.vectors(COMMAND)}
     assert not commanded_ns & {stamp_of(message.header) for message in inhibited}
 
 
-def test_no_clock_and_no_kill_shortens_a_dwell(bench):
+def test_no_clock_no_kill_and_no_reconfiguration_shortens_a_dwell(bench):
     stranger = Stranger(bench, guidance={"law": "filter"})
-    stranger.wish = WISH
+    stranger.asked = ASKED
     process = stranger.start(use_sim_time=True)
 
     def waits(why, clock_ns=None):
@@ -164,27 +192,32 @@ def test_no_clock_and_no_kill_shortens_a_dwell(bench):
     bench.kill(process)
     stranger.start(use_sim_time=True)
     assert stranger.step()["time_s"] == str(stranger.plant.time_s - 5)
+    while len(bench.burn_stamps()) < 4:
+        stranger.step()
+    assert change(bench, label="deactivate") and change(bench, label="cleanup")
+    assert bench.set_parameter(NODE, "overrides", ["goal.position_m=[0, 5, 0]"]).successful
+    assert change(bench, label="configure") and change(bench, label="activate")
     while len(bench.burn_stamps()) < 5:
         stranger.step()
     assert_rested(bench.burn_stamps())
     burns = [vector.tolist() for _, vector in bench.vectors(COMMAND) if vector.any()]
-    assert burns == [WISH.tolist()] * 5
+    assert burns == [ASKED.tolist()] * 5
 
 
 def test_lifecycle_parameters_and_orders(bench):
-    def change(transition):
-        request = ChangeState.Request(transition=Transition(label=transition))
-        return bench.call(ChangeState, f"{NODE}/change_state", request).success
-
     stranger = Stranger(bench, origin_ns=0)
     bench.start(NODE, scenario="no_such_scenario", autostart=False, use_sim_time=True)
     state = bench.call(GetState, f"{NODE}/get_state", GetState.Request()).current_state
     assert state.label == "unconfigured"
-    assert not change("configure")
+    assert not change(bench, label="configure")
     assert "no_such_scenario" in bench.trigger("abort").message
     assert bench.set_parameter(NODE, "scenario", str(stranger.file)).successful
-    assert change("configure")
-    assert change("activate")
+    assert not any(change(bench, id=number) for number in (0, 2, 3, 4, 6, 7, 10, 255))
+    assert change(bench, id=Transition.TRANSITION_CONFIGURE)
+    assert not any(change(bench, id=number) for number in (1, 4, 5, 7))
+    assert change(bench, id=Transition.TRANSITION_ACTIVATE)
+    assert not any(change(bench, id=number) for number in (1, 2, 3, 5, 6))
+    assert not change(bench, label="configure")
 
     names = bench.call(ListParameters, f"{NODE}/list_parameters", ListParameters.Request())
     request = DescribeParameters.Request(names=names.result.names)
@@ -204,11 +237,12 @@ def test_lifecycle_parameters_and_orders(bench):
     unsure = stranger.step(lambda m: m[STATE].pose.covariance.put([0, 7, 14], 0.01))
     assert float(unsure["margin obstacle buoy"]) == pytest.approx(-13, abs=1)
     assert unsure["certified"] == "false"
+    assert bench.heard[DECISION][-1].status[0].level == DiagnosticStatus.ERROR
     assert bench.trigger("abort").success
     assert stranger.step()["mode"] in ("aborting", "aborted")
     assert bench.trigger("resume").success
     assert stranger.step()["mode"] in ("approach", "hold")
-    assert change("deactivate")
+    assert change(bench, label="deactivate")
     commands = len(bench.heard[COMMAND])
     bench.until(
         lambda: (
@@ -218,8 +252,65 @@ def test_lifecycle_parameters_and_orders(bench):
         lambda: stranger.send(stranger.messages(), stranger.stamp_ns),
     )
     assert len(bench.heard[COMMAND]) == commands
-    assert change("activate")
+    assert change(bench, label="activate")
     assert stranger.step()["mode"] != "inhibited"
+
+
+def test_the_operator_holds_moves_the_goal_and_signals_capture(bench):
+    def send_goal(frame="hill"):
+        pose, answers = (
+            PoseStamped(header=to_header(0, frame)),
+            bench.heard[topics.OPERATOR_COMMANDS],
+        )
+        pose.pose.position.y, before = -50.0, len(answers)
+        bench.until(bench.publisher(topics.GOAL).get_subscription_count)
+        bench.publish(topics.GOAL, pose)
+        return status_values(bench.until(lambda: answers[before:])[0])
+
+    stranger = Stranger(bench)
+    bench.listen(topics.OPERATOR_COMMANDS)
+    stranger.start(use_sim_time=True)
+    decision = stranger.step()
+    assert (decision["leg"], decision["arrived"], decision["severity"]) == ("goal", "false", "ok")
+    assert float(decision["time_to_go_s"]) > 0 < float(decision["delta_v_to_go_mps"])
+    assert "accept_goals" in send_goal()["response"]
+    assert bench.set_parameter(NODE, "accept_goals", True).successful
+    assert "frame 'map'" in send_goal("map")["response"]
+    assert send_goal()["accepted"] == "true"
+    assert stranger.step()["goal_state"] == "[0.0, -50.0, 0.0, 0.0, 0.0, 0.0]"
+
+    assert not bench.trigger("retreat").success
+    assert bench.trigger("hold").success
+    assert stranger.step()["waiting_for"] == "go"
+    assert bench.trigger("go").success
+    assert stranger.step()["state"] == "approach"
+    signal = {topics.CAPTURE: Bool(data=True)}
+    assert any(stranger.step(lambda m: m.update(signal))["state"] == "captured" for _ in range(20))
+    burns = len(bench.burn_stamps())
+    assert all(stranger.step()["state"] == "captured" for _ in range(6))
+    assert len(bench.burn_stamps()) == burns
+
+
+def test_it_docks_a_foreign_plant_on_a_running_clock_with_no_error(bench):
+    arguments = foreign_plant.guidance_arguments(bench.folder, rate=6)
+    bench.run(sys.executable, "-m", f"itcbf_guidance.nodes.{NODE}", *arguments)
+    plant = foreign_plant.ForeignPlant(bench.node, fix_period_s=0.25, delay_s=(0.1, 0.7), seed=0)
+    result = foreign_plant.dock(bench.node, bench.spin, plant, rate=6)
+    assert result.docked, result
+    assert result.overtaken_fixes > 20
+    assert result.errors == []
+
+
+@pytest.mark.parametrize("node", SETTINGS)
+def test_a_dump_of_the_parameters_starts_the_same_node(bench, node):
+    process = bench.start(node, scenario=bench.scenario())
+    dumped, file = bench.parameters(node), bench.folder / "dump.yaml"
+    file.write_text(yaml.dump({"/again/" + node: {"ros__parameters": dumped}}))
+    assert bench.interrupt(process) == 0
+    (bench.folder / "run.mcap").unlink(missing_ok=True)
+    flags = "--ros-args", "-r", "__ns:=/again", "--params-file", file
+    bench.run(sys.executable, "-m", f"itcbf_guidance.nodes.{node}", *flags)
+    assert bench.parameters(f"again/{node}") == dumped
 
 
 def test_on_the_wall_clock_it_commands_ahead_and_the_driver_fires(bench):
@@ -230,8 +321,8 @@ def test_on_the_wall_clock_it_commands_ahead_and_the_driver_fires(bench):
     stranger.start(lead_s=1, planning_s=2)
     bench.until(lambda: bench.diagnosis("thruster_driver_node")["summary"])
     stranger.origin_ns, ahead_ns = time.time_ns(), []
-    bench.node.create_subscription(
-        *COMMAND, lambda m: ahead_ns.append(stamp_of(m.header) - time.time_ns()), 10
+    COMMAND.subscribe(
+        bench.node, lambda m: ahead_ns.append(stamp_of(m.header) - time.time_ns()), 10
     )
 
     def keep_up():
@@ -242,7 +333,11 @@ def test_on_the_wall_clock_it_commands_ahead_and_the_driver_fires(bench):
     bench.until(lambda: bench.burn_stamps(FIRED), keep_up)
     assert bench.burn_stamps(FIRED)[0] in bench.burn_stamps(COMMAND)
     assert {(ns - stranger.origin_ns) % (SECOND // 2) for ns, _ in bench.vectors(COMMAND)} == {0}
-    assert 0 < np.median(ahead_ns) <= SECOND
+    leads_s = [float(status_values(message)["lead_s"]) for message in bench.heard[DECISION]]
+    assert 0 < np.median(ahead_ns) <= max(leads_s) * SECOND
+    assert leads_s[0] == 1
+    levels = {message.status[0].level for message in bench.heard[DIAGNOSTICS]}
+    assert DiagnosticStatus.ERROR not in levels
 
 
 @pytest.mark.parametrize(

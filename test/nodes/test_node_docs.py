@@ -6,12 +6,10 @@ import yaml
 
 pytest.importorskip("rclpy", reason="needs ROS 2")
 
-from ros_bench import ROOT
+from ros_bench import HILL, ROOT
 
-from itcbf_guidance.nodes import thruster_driver_node
-from itcbf_guidance.nodes.guidance_node import node as guidance_node
-from itcbf_guidance.nodes.messages import topics
-from itcbf_guidance.nodes.plant_simulator_node import node as plant_simulator_node
+from itcbf_guidance.nodes.messages import cloud, topics
+from itcbf_guidance.nodes.settings import SETTINGS
 
 
 def test_the_integration_example_docks(bench):
@@ -27,14 +25,15 @@ def test_the_integration_example_docks(bench):
 
 
 def test_every_parameter_and_topic_is_documented():
-    page = (ROOT / "docs" / "nodes.md").read_text(encoding="utf-8")
+    pages = (ROOT / "docs" / name for name in ("nodes.md", "replay.md"))
+    page = "".join(each.read_text(encoding="utf-8") for each in pages)
     names = [topic.name for topic in vars(topics).values() if isinstance(topic, topics.Topic)]
-    for node in guidance_node, thruster_driver_node, plant_simulator_node:
-        names += node.SETTINGS
+    names += [*topics.OPERATOR_SERVICES, *cloud.OPTIONAL_FIELDS]
+    names += [name for settings in SETTINGS.values() for name in settings]
     assert [name for name in names if f"`{name}`" not in page] == []
 
 
 def test_the_rviz_view_shows_the_markers_in_their_frame():
     view = yaml.safe_load((ROOT / "config" / "docking.rviz").read_text())["Visualization Manager"]
-    assert view["Global Options"]["Fixed Frame"] == topics.HILL
+    assert view["Global Options"]["Fixed Frame"] == HILL.relative
     assert topics.MARKERS.name in [d["Topic"]["Value"] for d in view["Displays"] if "Topic" in d]

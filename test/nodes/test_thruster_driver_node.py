@@ -5,10 +5,10 @@ import pytest
 
 pytest.importorskip("rclpy", reason="needs ROS 2")
 
-from ros_bench import HOP, SECOND
+from ros_bench import HILL, HOP, SECOND
 
-from itcbf_guidance.nodes.messages.convert import delta_v_message
 from itcbf_guidance.nodes.messages.topics import CLOCK, COMMAND, DIAGNOSTICS, FIRED
+from itcbf_guidance.nodes.messages.writing import delta_v_message
 from itcbf_guidance.scenario import scenario_from_dict, scenario_to_dict
 from itcbf_guidance.thruster.emulator import local_urls
 from itcbf_guidance.thruster.firing_log import read_firings
@@ -46,7 +46,7 @@ def answer(bench, stamp_ns, delta_v=BURN, frame="hill", clock_ns=None):
         return int(diagnosis["fired"]) + int(diagnosis["refused"])
 
     before, reports = settled(), len(bench.heard[FIRED])
-    message = delta_v_message(stamp_ns, delta_v)
+    message = delta_v_message(stamp_ns, delta_v, HILL)
     message.header.frame_id = frame
     bench.publish(COMMAND, message)
     bench.until(lambda: settled() > before, lambda: clock_ns and bench.set_clock(clock_ns))
@@ -91,9 +91,11 @@ def test_on_a_link_and_the_wall_clock_it_fires_only_once_armed(bench):
     flown = scenario_to_dict(with_default_vehicle(scenario_from_dict(HOP)))
     scenario, log = bench.scenario(**flown), bench.folder / "emulator.jsonl"
     near, far = local_urls("udp", bench.folder)
-    bench.itcbf("emulator", scenario, "--link", far, "--log", log)
     bench.listen(FIRED, DIAGNOSTICS)
     start(bench, scenario=scenario, link=near)
+    first = bench.heard[DIAGNOSTICS][0].status[0]
+    assert (first.level, first.message.partition(":")[0]) == (first.WARN, "connecting")
+    bench.itcbf("emulator", scenario, "--link", far, "--log", log)
     bench.until(lambda: bench.diagnosis(NODE)["link_up"] == "true")
 
     fired, diagnosis = answer(bench, time.time_ns() + SECOND)

@@ -1,132 +1,27 @@
-"""The guidance node: states and tracks in, one delta-v a sample out."""
+"""The guidance node's lifecycle, and the operator's commands."""
 
 from collections.abc import Callable
-from dataclasses import fields, replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
+from lifecycle_msgs.srv import ChangeState
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
 from std_srvs.srv import Trigger
 
-from ...guidance.messages import Decision, Latency
-from ...scenario import Scenario
-from ..messages import topics
-from ..messages.convert import MessageError, read_delta_v, stamp_of
-from ..messages.status import Tick
-from ..messages.timeline import SECOND_NS
-from ..runtime import latency
-from ..runtime.parameters import SCENARIO_SETTINGS, Parameters, Setting
+from ..messages import qos, topics
+from ..messages.reading import MessageError, read_position
+from ..messages.status import CommandRecord
+from ..runtime.parameters import Parameters
 from ..runtime.process import Alarm, steady_timer
-from .inputs import Inputs
-from .markers import LiveView
-from .persistence import PersistentGuidance
-from .scheduling import ClockScheduler, LockstepScheduler
-from .state_file import default_state_file, retire
+from ..settings import GUIDANCE, SETTINGS
+from .flight import Flight
+from .persistence import Storage
+from .scheduling import ClockScheduler
+from .state_file import retire
 from .telemetry import Telemetry
 
-SETTINGS = {
-    **SCENARIO_SETTINGS,
-    "autostart": Setting(True, "Configure and activate at start-up, with no lifecycle manager."),
-    "lockstep": Setting(False, "Decide on the plant's lockstep ticks, and ignore the clock."),
-    "clock_rate": Setting(
-        0.0, "With use_sim_time, how many times real time /clock runs; 0 if it waits for commands."
-    ),
-    "lead_s": Setting(0.0, "How far ahead of its stamp a command is decided; 0 suits the clock."),
-    "settle_s": Setting(0.0, "How long after a burn fixes may still lack it; 0 suits the clock."),
-    "planning_s": Setting(0.0, "How long the planner may take over a plan; 0 suits the clock."),
-    "time_zero_s": Setting(-1.0, "The clock's reading at time 0; -1 for the first fix.", least=-1),
-    "covariance_sigmas": Setting(
-        3.0, "How many sigmas of a fix's covariance make its error bound.", live=True, least=0.1
-    ),
-    "state_file": Setting("", "Where time 0 and the last burn are kept; under $ROS_HOME if empty."),
-}
 HOUSEKEEPING_PERIOD_S = 0.05
 SUCCESS, FAILURE = TransitionCallbackReturn.SUCCESS, TransitionCallbackReturn.FAILURE
-
-
-class Flight:
-    """What exists from `configure` to `cleanup`: one scenario, flown once."""
-
-    def __init__(self, node: "GuidanceNode") -> None:
-        self._node, self._settings, self._telemetry = node, node.settings, node.telemetry
-        settings, scenario = node.settings, node.settings.scenario()
-        self.default_file = None
-        if not settings["state_file"]:
-            self.default_file = default_state_file(node.get_fully_qualified_name(), scenario)
-        state_file = self.default_file or Path(settings["state_file"]).expanduser()
-        self.inputs = Inputs(scenario, settings["covariance_sigmas"])
-        self.view = LiveView(scenario)
-        self.guidance = guidance = PersistentGuidance(
-            scenario, self._latency(scenario), state_file, named=not self.default_file
-        )
-        if guidance.timeline is None and settings["time_zero_s"] >= 0:
-            origin_ns = round(settings["time_zero_s"] * SECOND_NS)
-            guidance.start(origin_ns, node.get_clock().now().nanoseconds)
-        self.scheduler: ClockScheduler | LockstepScheduler
-        if settings["lockstep"]:
-            self.scheduler = LockstepScheduler(
-                guidance, self.inputs, self._decide, self._telemetry.repeat
-            )
-        else:
-            self.scheduler = ClockScheduler(
-                node, node.alarm, guidance, self.inputs, self._decide, self._rate
-            )
-        self._subscriptions: list[Any] = []
-        sensed, reported = topics.NEWEST, topics.ANY_PUBLISHER
-        if isinstance(scheduler := self.scheduler, LockstepScheduler):
-            # Lockstep has to hear every message, and its publishers are known to be reliable.
-            sensed = reported = topics.RELIABLE
-            self._listen(topics.LOCKSTEP, lambda tick: scheduler.on_tick(Tick.read(tick)), sensed)
-        self._listen(topics.FIRED, self._on_fired, reported)
-        self._listen(topics.NOMINAL, self.inputs.nominal.put, topics.ANY_PUBLISHER)
-        self._listen(topics.TARGET_STATE, self.inputs.target.put, sensed)
-        self._listen(topics.OBSTACLE_TRACKS, self.inputs.tracks.put, sensed)
-        self._listen(topics.RELATIVE_STATE, self._on_state, sensed)
-
-    def close(self) -> None:
-        for subscription in self._subscriptions:
-            self._node.destroy_subscription(subscription)
-        self.guidance.close()
-
-    @property
-    def _rate(self) -> float:
-        return self._settings["clock_rate"] if self._settings["use_sim_time"] else 1.0
-
-    def _latency(self, scenario: Scenario) -> Latency:
-        if self._settings["lockstep"]:
-            return Latency()
-        period_s = scenario.timing.sample_period_s
-        usual = latency.free_running(self._rate) if self._rate else latency.stepped(period_s)
-        chosen = {field.name: float(self._settings[field.name]) for field in fields(Latency)}
-        return replace(usual, **{name: value for name, value in chosen.items() if value})
-
-    def _listen(self, topic: topics.Topic, listener: Callable[[Any], None], qos: Any) -> None:
-        def hear(message: Any) -> None:
-            listener(message)
-            self._node.poll()
-
-        self._subscriptions.append(self._node.create_subscription(*topic, hear, qos))
-
-    def _on_state(self, message: Any) -> None:
-        self.inputs.state.put(message)
-        if isinstance(self.scheduler, ClockScheduler):
-            self.scheduler.on_fix(message)
-
-    def _on_fired(self, message: Any) -> None:
-        try:
-            self.guidance.report(stamp_of(message.header), read_delta_v(message))
-        except MessageError as error:
-            self._node.get_logger().warning(f"{topics.FIRED.name} {error}, and is ignored")
-
-    def _decide(self, sample: int, extra_lead_s: float) -> Decision:
-        stamp_ns = self.inputs.timeline.sample_ns(sample)
-        self.inputs.covariance_sigmas = self._settings["covariance_sigmas"]
-        seen = self.inputs.gather(stamp_ns, self.guidance.latency.lead_s + extra_lead_s)
-        decision = self.guidance.decide(sample, seen, extra_lead_s)
-        self._telemetry.announce(stamp_ns, decision, self.scheduler.timing)
-        self.view.note(seen, decision)
-        return decision
 
 
 class GuidanceNode(LifecycleNode):
@@ -135,33 +30,38 @@ class GuidanceNode(LifecycleNode):
     done = False
 
     def __init__(self) -> None:
-        super().__init__("guidance_node")
-        self.settings = Parameters(self, SETTINGS)
+        super().__init__(GUIDANCE)
+        self.settings = Parameters(self, SETTINGS[GUIDANCE])
         self.settings.locked = ""
         self.telemetry = Telemetry(self)
         self.alarm = Alarm(self, self.poll)
         self._flight: Flight | None = None
-        self._default_files: set[Path] = set()
+        self._last_flight: Flight | None = None
+        self._default_file: Storage | None = None
         self._active = False
         self._problem = "guidance is not configured"
-        self.create_service(Trigger, "abort", partial(self._on_order, True))
-        self.create_service(Trigger, "resume", partial(self._on_order, False))
+        for service in self.services:
+            if service.srv_type is ChangeState:
+                service.callback = partial(self._on_change_state, service.callback)
+        for command in topics.OPERATOR_SERVICES:
+            self.create_service(Trigger, command, partial(self._on_service, command))
+        topics.GOAL.subscribe(self, self._on_goal, qos.RELIABLE)
         steady_timer(self, HOUSEKEEPING_PERIOD_S, self._housekeeping)
         if self.settings["autostart"]:
             # Outside the transition, which would swallow the error.
-            self._flight = Flight(self)
+            self._flight = Flight(self, None)
             self.trigger_configure()
             self.trigger_activate()
 
     def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
         try:
-            self._flight = self._flight or Flight(self)
+            self._flight = self._flight or Flight(self, self._last_flight)
         except (ValueError, OSError) as error:
             self._problem = f"guidance cannot be configured: {error}"
             self.get_logger().error(self._problem)
             return FAILURE
-        if self._flight.default_file:
-            self._default_files.add(self._flight.default_file)
+        if not self._flight.storage.named:
+            self._default_file = self._flight.storage
         self.settings.locked = "guidance is configured with it; deactivate and clean up first"
         self._problem = "guidance is not active"
         return SUCCESS
@@ -179,6 +79,7 @@ class GuidanceNode(LifecycleNode):
     def on_cleanup(self, state: LifecycleState) -> TransitionCallbackReturn:
         if self._flight:
             self._flight.close()
+            self._last_flight = self._flight
         self._flight, self._active, self.settings.locked = None, False, ""
         self._problem = "guidance is not configured"
         return SUCCESS
@@ -189,24 +90,59 @@ class GuidanceNode(LifecycleNode):
         if self._flight and self._active:
             self._flight.scheduler.poll()
 
+    def obey(self, command: str, position_m: tuple[float, ...] | None = None) -> CommandRecord:
+        """Give guidance a command, and publish the answer."""
+        if self._flight and self._active:
+            return self._answer(self._flight.guidance.command(command, position_m))
+        return self._answer(CommandRecord(command, False, self._problem))
+
     def close(self, orderly: bool) -> int:
         """An orderly stop ends the run, so the next start must not take it up from a default."""
         if self._flight:
             self._flight.close()
-        for path in self._default_files if orderly else ():
-            retire(path, simulated=self.settings["use_sim_time"] or self.settings["lockstep"])
+        if orderly and self._default_file:
+            retire(self._default_file.path, self._default_file.simulated)
         return 0
+
+    def _now_ns(self) -> int:
+        return int(self.get_clock().now().nanoseconds)
 
     def _housekeeping(self) -> None:
         self.poll()
-        flight, now_ns = self._flight, self.get_clock().now().nanoseconds
+        flight = self._flight
         waiting = flight.scheduler.waiting if flight and self._active else self._problem
-        self.telemetry.keep_up(now_ns, waiting, flight.view if flight else None)
+        self.telemetry.keep_up(self._now_ns(), waiting, flight.view if flight else None)
 
-    def _on_order(self, abort: bool, _request: Any, response: Any) -> Any:
-        if self._flight and self._active:
-            response.success, response.message = self._flight.guidance.order(abort)
-        else:
-            response.success, response.message = False, self._problem
-        self.get_logger().info(f"{'abort' if abort else 'resume'}: {response.message}")
+    def _answer(self, record: CommandRecord) -> CommandRecord:
+        """The stamp is that of the first sample that the command can act on."""
+        next_ns = self._flight.scheduler.next_ns if self._flight else None
+        self.telemetry.answer(self._now_ns() if next_ns is None else next_ns, record)
+        return record
+
+    def _on_service(self, command: str, _request: Any, response: Any) -> Any:
+        record = self.obey(command)
+        response.success, response.message = record.accepted, record.response
         return response
+
+    def _on_goal(self, pose: Any) -> None:
+        problem = self._problem
+        if not self.settings["accept_goals"]:
+            problem = f"{topics.GOAL.name} is ignored unless the parameter accept_goals is true"
+        elif self._flight:
+            try:
+                self.obey("set_goal", tuple(read_position(pose, self._flight.frames).tolist()))
+                return
+            except MessageError as error:
+                problem = f"{topics.GOAL.name} {error}"
+        self._answer(CommandRecord("set_goal", False, problem))
+
+    def _on_change_state(
+        self, change: Callable[[Any, Any], Any], request: Any, response: Any
+    ) -> Any:
+        """rclpy raises on the id of a transition that is not available, and the node would end."""
+        try:
+            return change(request, response)
+        except RuntimeError:
+            self.get_logger().warning(f"transition {request.transition.id} is not available now")
+            response.success = False
+            return response

@@ -1,147 +1,165 @@
-"""Guidance as a process needs it: on stamps, and with a memory that outlives a kill."""
+"""Guidance whose dwell and place in the mission outlive a kill or a reconfiguration."""
 
 import math
-from dataclasses import replace
+import time
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from ...guidance.controller import Guidance
 from ...guidance.messages import Decision, Latency
 from ...orbit.arrays import Array
-from ...scenario import Scenario
-from ...thruster.setup import burn_timing
+from ..messages.status import CommandRecord, Provenance
 from ..messages.timeline import SECOND_NS, Timeline
 from .inputs import Observed
-from .state_file import SavedState
+from .stamped import Configuration, StampedGuidance
+from .state_file import SavedState, mission_id
 
 
-def inhibited(time_s: float, reason: str, alerts: tuple[str, ...] = ()) -> Decision:
+def inhibited(time_s: float, reason: str) -> Decision:
     """A decision for when guidance itself cannot be asked."""
-    return Decision(
-        time_s, np.zeros(3), "inhibited", reason, False, time_s, math.inf, alerts=alerts
-    )
+    idle = Decision(time_s, np.zeros(3), "inhibited", reason, False, time_s, math.inf)
+    return replace(idle, state="inhibited", severity="warn")
+
+
+@dataclass(frozen=True)
+class Storage:
+    """Where the state is kept, and how far what is found there is believed.
+
+    named: the user chose the file, so it describes this run. The node's default one is believed
+        only if the first fix could belong to the run that it describes.
+    simulated: the clock may have started over since the file was written.
+    last_burn_ns: a burn that this process commanded while it was keeping another file.
+    """
+
+    path: Path
+    named: bool = False
+    simulated: bool = True
+    last_burn_ns: int | None = None
 
 
 class PersistentGuidance:
-    """Stores each burn before anyone hears of it. `timeline` is None until time 0 is known.
+    """Stores each burn, and each step of the mission, before anyone hears of it."""
 
-    A `named` state file always describes this run. Any other is the node's default one, and is
-    believed only if the first fix could belong to the run that it describes.
-    """
+    def __init__(self, configuration: Configuration, storage: Storage) -> None:
+        self.scenario, self._chosen, self._storage = configuration.scenario, configuration, storage
+        self._mission = mission_id(self.scenario)
+        loaded = SavedState.load(storage.path)
+        loaded.store(storage.path)  # A file that cannot be written is refused now, not mid-run.
+        self._found = self._applicable(loaded)
+        believed = storage.named and loaded.origin_ns is not None
+        self.saved = self._found if believed else SavedState()
+        if storage.named:
+            self.saved = replace(self.saved, aborting=self._found.aborting)
+        self._stored = loaded
+        try:
+            self._guidance = self._new_guidance(configuration.latency)
+        except ValueError as error:
+            raise ValueError(f"{storage.path}: {error}") from None
 
-    def __init__(self, scenario: Scenario, latency: Latency, state_file: Path, named: bool) -> None:
-        self.scenario, self.latency = scenario, latency
-        self.timeline: Timeline | None = None
-        self._state_file = state_file
-        self._found = SavedState.load(state_file)
-        self._saved = self._found if named else SavedState()
-        self._unreported: list[int] = []
-        self._reported_ns: float = -math.inf
-        if self._saved.origin_ns is not None:
-            self.timeline = Timeline(scenario.timing.sample_period_s, self._saved.origin_ns)
-        self._found.store(state_file)  # A file that cannot be written is refused now, not mid-run.
-        self._guidance = self._new_guidance()
+    @property
+    def timeline(self) -> Timeline | None:
+        """None until time 0 is known."""
+        return self._guidance.timeline
+
+    @property
+    def latency(self) -> Latency:
+        return self._guidance.configuration.latency
+
+    @property
+    def configuration(self) -> Configuration:
+        return self._guidance.configuration
 
     @property
     def awaits_report(self) -> bool:
-        return bool(self._unreported)
+        return self._guidance.awaits_report
 
     def start(self, origin_ns: int, now_ns: int) -> Timeline:
         """Put time 0 at `origin_ns`, unless a run that is still going on has it elsewhere."""
-        timing, found = self.scenario.timing, self._found
-        saved = replace(self._saved, origin_ns=origin_ns)
-        ahead_ns = now_ns + round(self.latency.lead_s * SECOND_NS)
+        timing, found, before = self.scenario.timing, self._found, self.saved
+        saved = replace(before, origin_ns=origin_ns)
+        # No driver takes a burn that is further ahead than this.
+        ahead_ns = now_ns + round((self.latency.lead_s + timing.dwell_time_s) * SECOND_NS)
         flown_ns = math.inf if found.origin_ns is None else now_ns - found.origin_ns
-        # Otherwise the clock has started over, and the file is from another simulation.
-        if flown_ns > 0 and (found.last_burn_ns or 0) <= ahead_ns:
+        started_over = flown_ns <= 0 or (found.last_burn_ns or 0) > ahead_ns
+        if not (started_over and self._storage.simulated):
             saved = replace(saved, last_burn_ns=found.last_burn_ns)
             if flown_ns <= timing.duration_s * SECOND_NS:
-                saved = replace(found, aborting=found.aborting or saved.aborting)
+                saved = replace(found, aborting=found.aborting or before.aborting)
         assert saved.origin_ns is not None
-        self.timeline = Timeline(timing.sample_period_s, saved.origin_ns)
-        changed = saved.last_burn_ns is not None or saved.aborting != self._saved.aborting
-        self._remember(saved)
-        if changed:
+        self._save(saved)
+        if replace(saved, origin_ns=None) != before:
             self.restart(self.latency)
+        else:
+            self._guidance.timeline = Timeline(timing.sample_period_s, saved.origin_ns)
+        assert self.timeline is not None
         return self.timeline
 
     def restart(self, latency: Latency) -> None:
         """Go on with a new Guidance, which knows only what a restarted process would."""
         self._guidance.close()
-        self.latency = latency
-        self._unreported.clear()
-        self._guidance = self._new_guidance()
+        self._guidance = self._new_guidance(latency)
 
-    def decide(self, sample: int, seen: Observed, extra_lead_s: float = 0.0) -> Decision:
+    def decide(
+        self, sample: int, seen: Observed, extra_lead_s: float = 0.0
+    ) -> tuple[Decision, Provenance]:
         assert self.timeline is not None
-        time_s, stamp_ns = sample * self.timeline.period_s, self.timeline.sample_ns(sample)
-        decision = self._guidance.step(
-            time_s, seen.fix, seen.tracks, seen.nominal_mps, seen.inhibit, extra_lead_s
-        )
-        saved = self._saved
-        if decision.mode in ("aborting", "aborted"):
-            saved = replace(saved, aborting=True)
-        if decision.burns:
-            saved = replace(saved, last_burn_ns=stamp_ns)
-        problem = self._remember(saved)
-        if decision.burns and problem:
-            self._guidance.report_fired(time_s, np.zeros(3))
-            return inhibited(time_s, problem, (problem,))
-        if decision.burns:
-            self._unreported = [*self._unreported[-99:], stamp_ns]
-        if seen.alerts:
-            decision = replace(decision, alerts=decision.alerts + seen.alerts)
-        return decision
+        stamp_ns = self.timeline.sample_ns(sample)
+        decision, provenance = self._guidance.decide(sample, seen, extra_lead_s)
+        saved = self._with_place(self.saved)
+        problem = self._save(replace(saved, last_burn_ns=stamp_ns) if decision.burns else saved)
+        if problem:
+            if decision.burns:
+                self._guidance.report(stamp_ns, np.zeros(3))
+                decision = replace(inhibited(decision.time_s, problem), mission=decision.mission)
+            decision = replace(decision, alerts=(*decision.alerts, problem), severity="error")
+        return decision, provenance
 
     def report(self, stamp_ns: int, delta_v_mps: Array) -> None:
-        """Take a driver's report. Another's driver may stamp it a little off, or echo coasts."""
-        if self.timeline is None:
-            return
-        near_ns = 0.49 * self.timeline.period_s * SECOND_NS
-        own = [burn_ns for burn_ns in self._unreported if abs(burn_ns - stamp_ns) <= near_ns]
-        if own:
-            stamp_ns = own[0]
-            self._unreported = [burn_ns for burn_ns in self._unreported if burn_ns > stamp_ns]
-        elif not delta_v_mps.any() or abs(stamp_ns - self._reported_ns) <= near_ns:
-            return
-        self._reported_ns = stamp_ns
-        self._guidance.report_fired(self.timeline.seconds(stamp_ns), delta_v_mps)
-        if delta_v_mps.any() and (
-            self._saved.last_burn_ns is None or stamp_ns > self._saved.last_burn_ns
-        ):
-            self._remember(replace(self._saved, last_burn_ns=stamp_ns))
+        """Take a driver's report; zero means that the burn did not fire."""
+        burn_ns, last_ns = self._guidance.report(stamp_ns, delta_v_mps), self.saved.last_burn_ns
+        if burn_ns is not None and delta_v_mps.any() and (last_ns is None or burn_ns > last_ns):
+            self._save(replace(self.saved, last_burn_ns=burn_ns))
 
-    def order(self, abort: bool) -> tuple[bool, str]:
-        """Abort or resume. Returns whether guidance accepted, and its words."""
-        accepted, message = self._guidance.abort() if abort else self._guidance.resume()
-        if accepted and (problem := self._remember(replace(self._saved, aborting=abort))):
-            message = f"{message}; but {problem}"
-        return accepted, message
+    def command(self, name: str, position_m: tuple[float, ...] | None = None) -> CommandRecord:
+        record = self._guidance.command(name, position_m)
+        if record.accepted and (problem := self._save(self._with_place(self.saved))):
+            return replace(record, response=f"{record.response}; but {problem}")
+        return record
 
     def close(self) -> None:
         self._guidance.close()
 
-    def _new_guidance(self) -> Guidance:
-        last_burn_s = None
-        if self.timeline is not None and self._saved.last_burn_ns is not None:
-            last_burn_s = self.timeline.seconds(self._saved.last_burn_ns)
-        guidance = Guidance(
-            self.scenario,
-            burn_timing=burn_timing(self.scenario),
-            latency=self.latency,
-            last_burn_s=last_burn_s,
-        )
-        if self._saved.aborting:
-            guidance.abort()
-        return guidance
+    def _applicable(self, loaded: SavedState) -> SavedState:
+        """What a file says of this mission. Of another mission's, the dwell still holds."""
+        burns_ns = [
+            ns for ns in (loaded.last_burn_ns, self._storage.last_burn_ns) if ns is not None
+        ]
+        found = replace(loaded, last_burn_ns=max(burns_ns, default=None))
+        if found.mission in (None, self._mission):
+            return found
+        return SavedState(found.origin_ns if self._storage.named else None, found.last_burn_ns)
 
-    def _remember(self, saved: SavedState) -> str:
-        """Adopt a memory and store it. Returns what went wrong, if anything did."""
-        if saved != self._saved:
-            self._saved = saved
+    def _with_place(self, saved: SavedState) -> SavedState:
+        snapshot = self._guidance.snapshot()
+        aborting = snapshot["phase"] == "aborting"
+        return SavedState(saved.origin_ns, saved.last_burn_ns, aborting, self._mission, snapshot)
+
+    def _new_guidance(self, latency: Latency) -> StampedGuidance:
+        return StampedGuidance(
+            replace(self._chosen, id=time.time_ns(), latency=latency, saved=self.saved)
+        )
+
+    def _save(self, saved: SavedState) -> str:
+        """Adopt a state and store it. Returns what went wrong, if anything did."""
+        self.saved = saved
+        if saved.origin_ns is None:
+            # Until the first fix, the file's own run may yet turn out to be this one.
+            saved = replace(self._found, aborting=saved.aborting or self._found.aborting)
+        if saved != self._stored:
             try:
-                saved.store(self._state_file)
+                saved.store(self._storage.path)
             except OSError as error:
                 return f"the state cannot be stored: {error}"
+            self._stored = saved
         return ""

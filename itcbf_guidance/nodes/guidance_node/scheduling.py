@@ -1,4 +1,4 @@
-"""When guidance decides each sample: by the ROS clock, or by the plant's lockstep ticks."""
+"""When guidance decides each sample by the ROS clock, and what it does when it falls behind."""
 
 import time
 from collections.abc import Callable
@@ -8,8 +8,7 @@ from typing import Any
 from rclpy.node import Node
 
 from ...guidance.messages import Decision
-from ..messages.convert import MessageError, stamp_of
-from ..messages.status import Tick
+from ..messages.reading import MessageError, stamp_of
 from ..messages.timeline import SECOND_NS, TOLERANCE_NS, Timeline
 from ..runtime import latency
 from ..runtime.process import Alarm
@@ -22,56 +21,18 @@ GRACE_S, CATCH_UP_S = 0.2, 0.05
 SLOW_STEP_S, AFTERMATH_S = 0.05, 1.0
 # A lengthened lead shrinks back by this many seconds a second.
 LEAD_DECAY = 0.02
+# In real time: how long the alert stands after guidance last fell behind the clock.
+OVERLOAD_S = 5.0
 
 # Decides a sample, which is so many seconds further ahead than the usual lead.
 Decide = Callable[[int, float], Decision]
-
-
-class LockstepScheduler:
-    """Decides a sample once all that the plant announced for it has come, in whatever order."""
-
-    def __init__(
-        self,
-        guidance: PersistentGuidance,
-        inputs: Inputs,
-        decide: Decide,
-        repeat: Callable[[bool], None],
-    ) -> None:
-        self._guidance, self._inputs = guidance, inputs
-        self._decide, self._repeat = decide, repeat
-        self._timeline = inputs.timeline = guidance.timeline or guidance.start(0, 0)
-        self._tick: Tick | None = None
-        self._decided_ns: int | None = None
-        self.waiting = "no tick on lockstep yet"
-        self.timing: dict[str, object] = {}
-
-    def on_tick(self, tick: Tick) -> None:
-        if tick.stamp_ns == self._decided_ns:
-            self._repeat(tick.wants_report)
-        elif self._decided_ns is None or tick.stamp_ns > self._decided_ns:
-            self._tick = tick
-            if tick.repeated and self._guidance.awaits_report:
-                self._repeat(True)
-
-    def poll(self) -> None:
-        tick, inputs = self._tick, self._inputs
-        if tick is None or self._guidance.awaits_report:
-            return
-        announced: list[Any] = [inputs.tracks]
-        if tick.has_fix:
-            announced += [inputs.state, inputs.target]
-        if all(inbox.has(tick.stamp_ns) for inbox in announced):
-            if tick.abort:
-                self._guidance.order(abort=True)
-            self._tick, self._decided_ns, self.waiting = None, tick.stamp_ns, ""
-            self._decide(self._timeline.first_sample_from(tick.stamp_ns), 0.0)
 
 
 class ClockScheduler:
     """Decides each sample a lead ahead of it, once, and never one that the clock has passed.
 
     `rate` is the clock's in multiples of real time. With 0 it is stepped: it is taken to wait for
-    each command, until it is seen not to.
+    each command, until it is seen not to. `origin_ns` is time 0, unless that is the first fix.
     """
 
     def __init__(
@@ -82,9 +43,10 @@ class ClockScheduler:
         inputs: Inputs,
         decide: Decide,
         rate: float,
+        origin_ns: int | None = None,
     ) -> None:
         self._node, self._alarm, self._guidance, self._inputs = node, alarm, guidance, inputs
-        self._decide, self._rate = decide, rate
+        self._decide, self._rate, self._origin_ns = decide, rate, origin_ns
         self._extra_lead_s = 0.0
         self._first_fix_ns: int | None = None
         self._next: int | None = None
@@ -94,6 +56,7 @@ class ClockScheduler:
         self._slow_step: tuple[int, float, float] | None = None
         self._jitter_s: float | None = None
         self._decided = False
+        self._overloaded_until = 0.0
         self.waiting = f"no {inputs.state.topic} yet"
 
     @property
@@ -108,7 +71,26 @@ class ClockScheduler:
 
     @property
     def timing(self) -> dict[str, object]:
-        return {"missed_samples": self._missed, "timer_jitter_s": self._jitter_s}
+        return {
+            "missed_samples": self._missed,
+            "timer_jitter_s": self._jitter_s,
+            "lead_s": self._guidance.latency.lead_s + self._extra_lead_s,
+        }
+
+    @property
+    def alerts(self) -> tuple[str, ...]:
+        if time.monotonic() >= self._overloaded_until:
+            return ()
+        return (latency.overload(self._rate, "guidance is missing samples, or late with burns"),)
+
+    @property
+    def next_ns(self) -> int | None:
+        """The stamp of the next sample to be decided, once that is known."""
+        return None if self._next is None else self._inputs.timeline.sample_ns(self._next)
+
+    def arrival_ns(self) -> int | None:
+        """The time for a message that comes now. A stepped clock may not have moved yet."""
+        return None if self._stepped else self._now_ns() or None
 
     def on_fix(self, message: Any) -> None:
         """Look for the first fix that can be time 0."""
@@ -120,8 +102,10 @@ class ClockScheduler:
         try:
             self._inputs.read_fix(message, stamp_ns)
             if now_ns and abs(age_s) > limit_s:
-                fault = "is stale: stamped {:.6g} s behind" if age_s > 0 else "is {:.6g} s ahead of"
-                raise MessageError(f"{fault.format(abs(age_s))} the clock; check use_sim_time")
+                fault = (
+                    "stale: stamped {:.6g} s behind" if age_s > 0 else "stamped {:.6g} s ahead of"
+                )
+                raise MessageError(f"is {fault.format(abs(age_s))} the clock; check use_sim_time")
             self._first_fix_ns = stamp_ns
         except MessageError as error:
             self.waiting = f"{self._inputs.state.topic} {error}"
@@ -132,10 +116,10 @@ class ClockScheduler:
             self._next = max(self._next, self._inputs.timeline.first_sample_from(self._now_ns()))
 
     def poll(self) -> None:
-        now_ns = self._now_ns()
-        if (timeline := self._begin(now_ns)) is None:
+        if (timeline := self._begin()) is None:
             return
         assert self._next is not None
+        now_ns = self._now_ns()
         if now_ns < self._latest_ns:
             behind_s = (self._latest_ns - now_ns) / SECOND_NS
             self.waiting = f"the clock jumped back, and is {behind_s:.6g} s short of where it was"
@@ -145,7 +129,10 @@ class ClockScheduler:
         if passed > 0:
             self._next += passed
             self._missed += passed * self._decided
-            self._measure_rate(now_ns)
+            if self._stepped:
+                self._measure_rate(now_ns)
+            elif self._decided:
+                self._lengthen_lead(self._lead_ns / SECOND_NS + passed * timeline.period_s)
         if moved:
             self._slow_step = None
         due_ns = timeline.sample_ns(self._next) - self._lead_ns
@@ -159,21 +146,22 @@ class ClockScheduler:
     def _now_ns(self) -> int:
         return int(self._node.get_clock().now().nanoseconds)
 
-    def _begin(self, now_ns: int) -> Timeline | None:
+    def _begin(self) -> Timeline | None:
         """The timeline, once time 0 and the first sample are known."""
         timeline, heard_ns = self._guidance.timeline, self._inputs.state.heard_ns
         if self._next is not None:
             return timeline
-        if heard_ns is None or (timeline is None and self._first_fix_ns is None):
+        origin_ns = self._first_fix_ns if self._origin_ns is None else self._origin_ns
+        if heard_ns is None or (timeline is None and origin_ns is None):
             return None
-        if not now_ns and heard_ns > TOLERANCE_NS:
+        if not self._now_ns() and heard_ns > TOLERANCE_NS:
             self.waiting = "no /clock yet"
             return None
         if timeline is None:
-            assert self._first_fix_ns is not None
-            timeline = self._guidance.start(self._first_fix_ns, max(now_ns, self._first_fix_ns))
+            assert origin_ns is not None
+            timeline = self._guidance.start(origin_ns, max(self._now_ns(), self._first_fix_ns or 0))
         lead_ns = 0 if self._stepped else self._lead_ns
-        self._next = max(timeline.first_sample_from(now_ns + lead_ns), 0)
+        self._next = max(timeline.first_sample_from(self._now_ns() + lead_ns), 0)
         self._inputs.timeline = timeline
         self.waiting = "the first sample has not come yet"
         return timeline
@@ -215,23 +203,22 @@ class ClockScheduler:
         self._extra_lead_s = max(self._extra_lead_s - LEAD_DECAY * timeline.period_s, 0.0)
         ready_ns = now_ns + round(took_s * SECOND_NS)
         if decision.burns and ready_ns > timeline.sample_ns(sample) + TOLERANCE_NS:
-            self._lengthen_lead(sample, took_s, ready_ns)
+            # A late burn is refused, and its replacement, as slow to find, would be late too.
+            self._lengthen_lead(1.5 * took_s + self._guidance.latency.lead_s)
+            self._next = timeline.first_sample_from(ready_ns + self._lead_ns)
+            self._missed += self._next - sample - 1
 
-    def _lengthen_lead(self, sample: int, took_s: float, now_ns: int) -> None:
-        """A late burn is refused, and its replacement, as slow to find, would be late too."""
+    def _lengthen_lead(self, wanted_s: float) -> None:
+        """Guidance has fallen behind. Say so, and decide further ahead for a while."""
         # The driver refuses what is a dwell early.
         most_s = 0.9 * self._guidance.scenario.timing.dwell_time_s
-        self._extra_lead_s = min(max(self._extra_lead_s, 1.5 * took_s), most_s)
-        self._next = self._inputs.timeline.first_sample_from(now_ns + self._lead_ns)
-        self._missed += self._next - sample - 1
-        self._node.get_logger().warning(
-            f"a burn was decided too late to fire; the lead is {self._lead_ns / SECOND_NS:.3g} s "
-            "for a while. If this recurs, raise lead_s."
-        )
+        extra_s = wanted_s - self._guidance.latency.lead_s
+        self._extra_lead_s = min(max(self._extra_lead_s, extra_s), most_s)
+        self._overloaded_until = time.monotonic() + OVERLOAD_S
 
     def _measure_rate(self, now_ns: int) -> None:
         """A clock that ran on during a slow step is not a stepped one: allow for its rate."""
-        if not self._stepped or self._slow_step is None:
+        if self._slow_step is None:
             return
         then_ns, started, ended = self._slow_step
         if time.monotonic() - ended < AFTERMATH_S:

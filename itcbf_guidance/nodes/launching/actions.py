@@ -1,28 +1,42 @@
 """A description's processes as the actions of a ROS 2 launch file."""
 
+import difflib
 import os
 import sys
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
-from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, Shutdown
+from launch.actions import DeclareLaunchArgument, ExecuteProcess, LogInfo, OpaqueFunction, Shutdown
 from launch.launch_description import LaunchDescription
 from launch_ros.actions import Node
 
-from .description import PACKAGE, PLANT, RECORDER, Process
+from ..settings import PLANT, RECORDER, SETTINGS
+from .description import PACKAGE, Process
 
 _ENVIRONMENT = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 
 def launch_description(
     arguments: Mapping[str, tuple[str | None, str]],
-    processes: Callable[[Mapping[str, str]], list[Process]],
+    processes: Callable[[Mapping[str, str], str, Mapping[str, Any]], list[Process]],
 ) -> Any:
-    """Declare `arguments` (a default and a description each), and start their `processes`."""
+    """Declare `arguments` (a default and a description each), and start their `processes`.
+
+    Those also depend on the namespace and the parameters that an including file has set.
+    """
 
     def start(context: Any) -> list[Any]:
-        given = {name: context.launch_configurations[name] for name in arguments}
-        return [_action(process, given["namespace"]) for process in processes(given)]
+        scope = context.launch_configurations
+        given = {name: scope[name] for name in arguments}
+        # The others are the paths of parameter files, which reach the nodes as they are.
+        pairs = (each for each in scope.get("global_params", ()) if isinstance(each, tuple))
+        inherited: dict[str, Any] = dict(pairs)
+        listed = processes(given, scope.get("ros_namespace") or "", inherited)
+        return [
+            *_misspelt(context.argv, arguments),
+            *(_action(process, given["namespace"]) for process in listed),
+        ]
 
     declarations = [
         DeclareLaunchArgument(name, default_value=default, description=description)
@@ -31,21 +45,20 @@ def launch_description(
     return LaunchDescription([*declarations, OpaqueFunction(function=start)])
 
 
+def _misspelt(argv: list[str], known: Mapping[str, Any]) -> list[Any]:
+    """`ros2 launch` ignores an unknown argument. It may be an including file's, so only warn."""
+    warnings = []
+    for name in (word.partition(":=")[0] for word in argv):
+        near = difflib.get_close_matches(name, list(known), 1, cutoff=0.75)
+        if name not in known and (near or any(name in each for each in SETTINGS.values())):
+            remedy = f"did you mean {near[0]}?" if near else "set it in a params_file"
+            warnings.append(LogInfo(msg=f"WARNING: {PACKAGE} ignores {name}; {remedy}"))
+    return warnings
+
+
 def _action(process: Process, namespace: str) -> Any:
-    """Starts a process, and does on its exit what `itcbf launch` would."""
-
-    def on_exit(event: Any, context: Any) -> list[Any]:
-        status = event.returncode
-        then = "carry on" if context.is_shutdown else process.after_exit(status)
-        if then == "restart":
-            return [_action(process, namespace)]
-        if then == "carry on":
-            return []
-        if status or process.fell_short():
-            return [OpaqueFunction(function=_fail, args=[process.name, status])]
-        return [Shutdown(reason="the chaser arrived")]
-
     environment = {name: os.environ.get(name, value) for name, value in _ENVIRONMENT.items()}
+    on_exit = partial(_on_exit, process)
     common = {"output": "screen", "on_exit": on_exit, "additional_env": environment}
     if process.command:
         return ExecuteProcess(cmd=list(process.command), name=process.name, **common)
@@ -55,6 +68,23 @@ def _action(process: Process, namespace: str) -> Any:
         program = {"executable": sys.executable, "arguments": module, "exec_name": RECORDER}
     parameters = [dict(process.parameters)]
     return Node(namespace=namespace or None, parameters=parameters, **program, **common)
+
+
+def _on_exit(process: Process, event: Any, context: Any) -> list[Any]:
+    """Do what `itcbf launch` would."""
+    status = event.returncode
+    then = "carry on" if context.is_shutdown else process.after_exit(status)
+    if then == "restart":
+        # The very command that ended. The scope that gave it its namespace, parameters and
+        # remappings has long been closed, and a new Node would have none of them.
+        again = {"cmd": event.cmd, "cwd": event.cwd, "env": event.env, "prefix": ""}
+        on_exit = partial(_on_exit, process)
+        return [ExecuteProcess(name=process.name, output="screen", on_exit=on_exit, **again)]
+    if then == "carry on":
+        return []
+    if status or process.fell_short():
+        return [OpaqueFunction(function=_fail, args=[process.name, status])]
+    return [Shutdown(reason="the chaser arrived")]
 
 
 def _fail(_context: Any, name: str, status: int) -> None:

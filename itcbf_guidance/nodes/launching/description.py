@@ -15,10 +15,13 @@ from ...scenario import Scenario, ScenarioError, scenario_to_dict
 from ...scenario.shipped import config_folder
 from ...thruster.emulator import local_urls
 from ...thruster.setup import check_setup, with_default_vehicle
+from ..messages.frames import Frames
+from ..runtime import latency
+from ..settings import DRIVER, GUIDANCE, PLANT, RECORDER, defaults
+from .parameter_files import NODES
 
 PACKAGE = "itcbf_guidance"
-GUIDANCE, DRIVER, PLANT = "guidance_node", "thruster_driver_node", "plant_simulator_node"
-RECORDER, EMULATOR, RVIZ = "recorder_node", "emulator", "rviz2"
+EMULATOR, RVIZ = "emulator", "rviz2"
 # What a launch adds to the run's folder.
 STATE_FOLDER, EMULATOR_LOG, BAG_FILE = "nodes", "emulator.jsonl", "run.mcap"
 
@@ -29,7 +32,7 @@ class Options:
 
     rate: the plant's clock in multiples of real time; 0 is lockstep.
     link_faults: the emulator's chance of dropping, of doubling and of corrupting each packet.
-    link: the driver's link parameters, for a user's own controller.
+    parameters: by node, those that the user chose. The launch's own go before them.
     plant: false leaves the plant out, and puts the other nodes on the wall clock.
     wait_for: other people's nodes that must be listening before the plant starts its clock.
     """
@@ -40,7 +43,7 @@ class Options:
     rate: float = 0.0
     emulator: Literal["serial", "udp"] | None = None
     link_faults: float = 0.0
-    link: Mapping[str, str | int] = field(default_factory=dict)
+    parameters: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     plant: bool = True
     namespace: str = ""
     record: bool = False
@@ -86,36 +89,59 @@ def describe(scenario: Scenario, options: Options) -> list[Process]:
     scenario_file = state / "scenario.json"
     scenario_file.write_text(json.dumps(scenario_to_dict(scenario), indent=1), encoding="utf-8")
 
-    common: dict[str, Any] = {"scenario": str(scenario_file)}
-    guidance, driver = dict(common), {**common, **options.link}
-    processes = []
+    own: dict[str, dict[str, Any]] = {node: {"scenario": str(scenario_file)} for node in NODES}
+    before, after = [], []
     if options.emulator:
-        driver["link"], far_end = local_urls(options.emulator, state)
-        driver["start_armed"] = True
+        link, far_end = local_urls(options.emulator, state)
+        own[DRIVER] |= {"link": link, "start_armed": True}
         flags = "--link", far_end, "--log", str(out / EMULATOR_LOG), "--seed", str(options.seed)
         faults = [f"--{fault}={options.link_faults}" for fault in ("drop", "double", "corrupt")]
         command = sys.executable, "-m", PACKAGE, "emulator", str(scenario_file), *flags, *faults
-        processes.append(Process(EMULATOR, command=command))
+        before.append(Process(EMULATOR, command=command))
+    names = [GUIDANCE, DRIVER, *[RECORDER] * options.record]
+    own[RECORDER] = {"file": str(out / BAG_FILE), "reliable_sensors": options.plant}
     if options.plant:
         # The plant's clock starts from zero at every run, so the state belongs to the run.
-        clock = {"use_sim_time": True, "clock_rate": options.rate}
-        clock = clock if options.rate else {"lockstep": True}
-        guidance |= {**clock, "time_zero_s": 0.0, "state_file": str(state / "guidance.json")}
-        driver |= {**clock, "attitude_from_state": False, "state_file": str(state / "driver.json")}
-    processes += [Process(GUIDANCE, guidance), Process(DRIVER, driver)]
-    if options.record:
-        processes.append(Process(RECORDER, {"file": str(out / BAG_FILE)}))
-    if options.plant:
-        plant = {"rate": options.rate, "seed": options.seed, "out": str(out), "force": True}
+        clock = {"use_sim_time": bool(options.rate), "clock_rate": options.rate}
+        clock["lockstep"] = not options.rate
+        own[GUIDANCE] |= {**clock, "time_zero_s": 0.0, "state_file": str(state / "guidance.json")}
+        own[DRIVER] |= {**clock, "attitude_from_state": False}
+        own[DRIVER]["state_file"] = str(state / "driver.json")
+        own[PLANT] |= {"rate": options.rate, "seed": options.seed, "out": str(out), "force": True}
+        own[PLANT] |= {"use_sim_time": False, "wait_for": [*names, *options.wait_for]}
         if options.emulator and options.rate:
-            plant["firing_log"] = str(out / EMULATOR_LOG)
-        listeners = [process.name for process in processes if not process.command]
-        plant["wait_for"] = [*listeners, *options.wait_for]
-        processes.append(Process(PLANT, {**common, **plant}))
+            own[PLANT]["firing_log"] = str(out / EMULATOR_LOG)
+        names.append(PLANT)
     if options.rviz:
-        view = "-d", str(config_folder() / "docking.rviz")
-        processes.append(Process(RVIZ, command=(RVIZ, *view, *ros_arguments(options.namespace))))
-    return processes
+        frame = Frames.chosen(_settings(GUIDANCE, options)).relative
+        view = "-d", str(config_folder() / "docking.rviz"), "-f", frame
+        after.append(Process(RVIZ, command=(RVIZ, *view, *ros_arguments(options.namespace))))
+    nodes = [Process(name, _merged(name, own, scenario, options)) for name in names]
+    return before + nodes + after
+
+
+def _settings(node: str, options: Options) -> dict[str, Any]:
+    return {**defaults(node), **options.parameters.get(node, {})}
+
+
+def _merged(
+    node: str, own: Mapping[str, Mapping[str, Any]], scenario: Scenario, options: Options
+) -> dict[str, Any]:
+    """A node's parameters: the launch's own, then the user's, then what suits the setup."""
+    suited = {}
+    if _settings(DRIVER, options)["headers"].startswith("cfs"):
+        rate = latency.clock_rate(_settings(DRIVER, options) | dict(own[DRIVER]))
+        if rate and not own[DRIVER].get("lockstep"):
+            suited = dict.fromkeys(("lead_s", "settle_s"), latency.CFS_S * rate)
+    if options.plant and scenario.truth.error_draw == "gaussian":
+        suited["covariance_sigmas"] = scenario.truth.covariance_sigmas
+    chosen = options.parameters.get(node, {})
+    for name, value in chosen.items():
+        if own[node].get(name, value) != value and name != "use_sim_time":
+            print(
+                f"note: the launch sets {node}'s {name} itself, not to {value!r}", file=sys.stderr
+            )
+    return {**{k: v for k, v in suited.items() if k in defaults(node)}, **chosen, **own[node]}
 
 
 def ros_arguments(namespace: str) -> tuple[str, ...]:
@@ -124,7 +150,14 @@ def ros_arguments(namespace: str) -> tuple[str, ...]:
 
 def _check(scenario: Scenario, options: Options) -> None:
     check_setup(scenario)
-    if options.link and scenario.vehicle is None:
+    driver = options.parameters.get(DRIVER, {})
+    if options.emulator and driver.keys() & {"link", "headers", "command_apid", "telemetry_apid"}:
+        raise ScenarioError("the emulator makes its own link; for another, run `itcbf emulator`")
+    try:
+        Frames.chosen(_settings(GUIDANCE, options))
+    except ValueError as error:
+        raise ScenarioError(str(error)) from None
+    if driver.get("link") and scenario.vehicle is None:
         raise ScenarioError("a link needs the scenario's `vehicle` section, to work out on-times")
     if not re.fullmatch(r"/?([A-Za-z_]\w*(/|$))*", options.namespace, re.ASCII):
         raise ScenarioError(f"{options.namespace!r} is not a ROS namespace, such as chaser_1")

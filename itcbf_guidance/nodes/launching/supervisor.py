@@ -17,7 +17,8 @@ from pathlib import Path
 import yaml
 
 from .. import STOP_SIGNALS
-from .description import PACKAGE, PLANT, Process, ros_arguments
+from ..settings import PLANT
+from .description import PACKAGE, Process, ros_arguments
 
 POLL_S, PATIENCE_S = 0.05, 20.0
 _PR_SET_PDEATHSIG = 1

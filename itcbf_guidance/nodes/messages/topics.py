@@ -1,49 +1,57 @@
-"""The topics and frames that the nodes share."""
+"""The topics that the nodes share. Their types are imported only when they are asked for."""
 
-from typing import Any, NamedTuple
-
-from diagnostic_msgs.msg import DiagnosticArray
-from geometry_msgs.msg import Vector3Stamped
-from nav_msgs.msg import Odometry
-from rclpy.qos import QoSProfile, ReliabilityPolicy
-from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import PointCloud2
-from visualization_msgs.msg import MarkerArray
-
-HILL, ECI, CHASER = "hill", "eci", "chaser"
-
-# Both are volatile, so that a node that starts late never hears an old burn.
-RELIABLE = QoSProfile(depth=100, reliability=ReliabilityPolicy.RELIABLE)
-# A best-effort subscription matches reliable publishers too.
-ANY_PUBLISHER = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
-# For sensors. After a stall, a backlog would be read behind the clock, and look stale.
-NEWEST = QoSProfile(depth=2, reliability=ReliabilityPolicy.BEST_EFFORT)
+import importlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
 
 
-class Topic(NamedTuple):
-    """The first two arguments of `create_publisher` and `create_subscription`."""
-
-    kind: Any
+@dataclass(frozen=True)
+class Topic:
+    type_name: str
     name: str
 
+    @property
+    def kind(self) -> Any:
+        package, _, name = self.type_name.split("/")
+        return getattr(importlib.import_module(f"{package}.msg"), name)
 
-RELATIVE_STATE = Topic(Odometry, "relative_state")
-TARGET_STATE = Topic(Odometry, "target_state")
-OBSTACLE_TRACKS = Topic(PointCloud2, "obstacle_tracks")
-COMMAND = Topic(Vector3Stamped, "delta_v_command")
-FIRED = Topic(Vector3Stamped, "delta_v_fired")
-NOMINAL = Topic(Vector3Stamped, "nominal_delta_v")
-MARKERS = Topic(MarkerArray, "markers")
-DECISION = Topic(DiagnosticArray, "decision")
-LOCKSTEP = Topic(DiagnosticArray, "lockstep")
-DIAGNOSTICS = Topic(DiagnosticArray, "/diagnostics")
-CLOCK = Topic(Clock, "/clock")
+    @property
+    def installed(self) -> bool:
+        try:
+            return bool(self.kind)
+        except ImportError:
+            return False
+
+    def publisher(self, node: Any, profile: Any) -> Any:
+        return node.create_publisher(self.kind, self.name, profile)
+
+    def subscribe(
+        self, node: Any, listener: Callable[[Any], object], profile: Any, raw: bool = False
+    ) -> Any:
+        return node.create_subscription(self.kind, self.name, listener, profile, raw=raw)
 
 
-def tf_topic() -> Topic | None:
-    """/tf, if its message package is installed."""
-    try:
-        from tf2_msgs.msg import TFMessage
-    except ImportError:
-        return None
-    return Topic(TFMessage, "/tf")
+_ODOMETRY, _VECTOR = "nav_msgs/msg/Odometry", "geometry_msgs/msg/Vector3Stamped"
+_STATUS = "diagnostic_msgs/msg/DiagnosticArray"
+
+RELATIVE_STATE = Topic(_ODOMETRY, "relative_state")
+TARGET_STATE = Topic(_ODOMETRY, "target_state")
+OBSTACLE_TRACKS = Topic("sensor_msgs/msg/PointCloud2", "obstacle_tracks")
+CAPTURE = Topic("std_msgs/msg/Bool", "capture")
+GOAL = Topic("geometry_msgs/msg/PoseStamped", "goal_pose")
+COMMAND = Topic(_VECTOR, "delta_v_command")
+FIRED = Topic(_VECTOR, "delta_v_fired")
+NOMINAL = Topic(_VECTOR, "nominal_delta_v")
+MARKERS = Topic("visualization_msgs/msg/MarkerArray", "markers")
+DECISION = Topic(_STATUS, "decision")
+OPERATOR_COMMANDS = Topic(_STATUS, "operator_commands")
+CONFIGURATION = Topic("std_msgs/msg/String", "guidance_configuration")
+LOCKSTEP = Topic(_STATUS, "lockstep")
+DIAGNOSTICS = Topic(_STATUS, "/diagnostics")
+CLOCK = Topic("rosgraph_msgs/msg/Clock", "/clock")
+#: PyPI's ROS lacks its package.
+TF = Topic("tf2_msgs/msg/TFMessage", "/tf")
+
+#: Guidance's services, which have the names of its methods.
+OPERATOR_SERVICES = ("go", "hold", "retreat", "abort", "resume")

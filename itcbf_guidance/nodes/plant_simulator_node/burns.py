@@ -11,7 +11,8 @@ from ...sim.plant import Plant
 from ...thruster.firing_log import read_firings
 from ...thruster.setup import burn_duration_s, propulsion_of
 from ..messages import topics
-from ..messages.convert import MessageError, read_delta_v, stamp_of, xyz
+from ..messages.frames import Frames
+from ..messages.reading import MessageError, read_delta_v, stamp_of, xyz
 from ..messages.timeline import Timeline
 
 MOST_REMEMBERED = 1000
@@ -24,11 +25,13 @@ class BurnReports:
     `firing_log`, they move this one too.
     """
 
-    def __init__(self, scenario: Scenario, plant: Plant, firing_log: Path | None) -> None:
+    def __init__(
+        self, scenario: Scenario, plant: Plant, frames: Frames, firing_log: Path | None
+    ) -> None:
         if firing_log and scenario.vehicle is None:
             raise ValueError("firing_log needs the scenario's `vehicle` section")
         self._firing_log, self._log_bytes = firing_log, 0
-        self._scenario, self._plant = scenario, plant
+        self._scenario, self._plant, self._frames = scenario, plant, frames
         self._timeline = Timeline(scenario.timing.sample_period_s)
         self._commands: dict[float, tuple[Array, float]] = {}
         self._reports: dict[float, Array] = {}
@@ -39,7 +42,8 @@ class BurnReports:
             self._commands[decision.time_s] = decision.delta_v_mps, decision.solve_time_s
 
     def on_command(self, message: Any) -> None:
-        time_s, delta_v_mps = self._timeline.seconds(stamp_of(message.header)), xyz(message.vector)
+        time_s = self._timeline.seconds(stamp_of(message.header))
+        delta_v_mps = self._frames.to_hill(xyz(message.vector))
         if delta_v_mps.any():
             self._commands.setdefault(time_s, (delta_v_mps, 0.0))
         if len(self._commands) > MOST_REMEMBERED:
@@ -48,7 +52,7 @@ class BurnReports:
     def on_report(self, message: Any) -> None:
         time_s = self._timeline.seconds(stamp_of(message.header))
         try:
-            fired_mps = read_delta_v(message)
+            fired_mps = read_delta_v(message, self._frames)
         except MessageError as error:
             self._plant.alert(f"a message on {topics.FIRED.name} {error}, and was ignored")
             return

@@ -3,6 +3,7 @@
 import importlib
 import os
 import re
+import zlib
 from collections import Counter
 from pathlib import Path
 from typing import Any
@@ -15,10 +16,11 @@ _IDL_NAMES = {"double": "float64", "float": "float32", "boolean": "bool", "octet
 
 
 class Bag:
-    """Each flush writes the new messages and a fresh summary and footer over the old ones.
+    """Each flush writes a chunk of new messages, and a fresh summary and footer over the old ones.
 
     That is one system call, so a kill finds the file as it was before or as it is after. The
     usual writers hold a chunk in memory and write the footer at the end, and a kill loses both.
+    Only `close` adds the index of the chunks, which grows with the run.
     """
 
     def __init__(self, path: Path) -> None:
@@ -30,6 +32,10 @@ class Bag:
         self._schemas: dict[Any, records.Schema] = {}
         self._channels: list[records.Channel] = []
         self._counts: Counter[int] = Counter()
+        self._chunk = RecordBuilder()
+        # By channel, the time of each message in the open chunk and its offset there.
+        self._offsets: dict[int, list[tuple[int, int]]] = {}
+        self._chunks: list[records.ChunkIndex] = []
         self._span_ns: tuple[int, int] | None = None
 
     def add_topic(self, topic: str, kind: Any) -> int:
@@ -55,31 +61,63 @@ class Bag:
         self._counts[channel] += 1
         first_ns, last_ns = self._span_ns or (time_ns, time_ns)
         self._span_ns = min(first_ns, time_ns), max(last_ns, time_ns)
+        self._offsets.setdefault(channel, []).append((time_ns, self._chunk.count))
         records.Message(
             channel_id=channel,
             log_time=time_ns,
             publish_time=time_ns,
             sequence=self._counts[channel],
             data=serialized,
-        ).write(self._fresh)
+        ).write(self._chunk)
 
-    def flush(self) -> None:
-        if not (fresh := self._fresh.end()):
+    def flush(self, indexed: bool = False) -> None:
+        if self._offsets:
+            self._end_chunk()
+        if not ((fresh := self._fresh.end()) or indexed):
             return
-        data = fresh + self._ending(self._data_end + len(fresh))
+        data = fresh + self._ending(self._data_end + len(fresh), self._chunks if indexed else [])
         if os.pwrite(self._file, data, self._data_end) != len(data):
             raise OSError("the disk is full")
         self._data_end += len(fresh)
 
     def close(self) -> None:
-        self.flush()
+        self.flush(indexed=True)
         os.close(self._file)
 
-    def _ending(self, offset: int) -> bytes:
+    def _end_chunk(self) -> None:
+        def here() -> int:
+            return int(self._data_end + self._fresh.count)
+
+        data, start = self._chunk.end(), here()
+        times_ns = [time_ns for entries in self._offsets.values() for time_ns, _ in entries]
+        shared: dict[str, Any] = {
+            "compression": "",
+            "message_start_time": min(times_ns),
+            "message_end_time": max(times_ns),
+            "uncompressed_size": len(data),
+        }
+        records.Chunk(data=data, uncompressed_crc=zlib.crc32(data), **shared).write(self._fresh)
+        end, indexes = here(), {}
+        for channel, entries in self._offsets.items():
+            indexes[channel] = here()
+            records.MessageIndex(channel_id=channel, records=entries).write(self._fresh)
+        self._offsets = {}
+        self._chunks.append(
+            records.ChunkIndex(
+                chunk_start_offset=start,
+                chunk_length=end - start,
+                compressed_size=len(data),
+                message_index_offsets=indexes,
+                message_index_length=here() - end,
+                **shared,
+            )
+        )
+
+    def _ending(self, offset: int, chunks: list[records.ChunkIndex]) -> bytes:
         ending = RecordBuilder()
         records.DataEnd(data_section_crc=0).write(ending)
         summary_start = offset + ending.count
-        for record in (*self._schemas.values(), *self._channels):
+        for record in (*self._schemas.values(), *self._channels, *chunks):
             record.write(ending)
         first_ns, last_ns = self._span_ns or (0, 0)
         records.Statistics(
@@ -90,7 +128,7 @@ class Bag:
             schema_count=len(self._schemas),
             channel_count=len(self._channels),
             attachment_count=0,
-            chunk_count=0,
+            chunk_count=len(self._chunks),
             metadata_count=0,
         ).write(ending)
         records.Footer(summary_start, summary_offset_start=0, summary_crc=0).write(ending)

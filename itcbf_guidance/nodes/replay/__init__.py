@@ -1,0 +1,1 @@
+"""Guidance run again on a recorded bag. Nothing here needs ROS."""
