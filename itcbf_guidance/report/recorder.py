@@ -4,7 +4,7 @@ import logging
 import math
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ from ..guidance.messages import Decision, Visit
 from ..orbit.arrays import Array
 from ..safety.values import TIME_TOLERANCE_S
 from ..scenario import scenario_to_dict
-from ..scenario.model import Scenario
+from ..scenario.model import OperatorCommand, Scenario
 from .folder import (
     DECISIONS_FILE,
     OBSTACLES_FILE,
@@ -137,6 +137,13 @@ class RunRecorder:
         self._commands.append(command)
         if command.command == "abort" or not command.accepted:
             self.add_alert(command.time_s, f"{command.command} requested: {command.message}")
+
+    def add_to_script(self, order: OperatorCommand) -> None:
+        """Make a command part of the scenario that was flown."""
+        operator = self._scenario.operator
+        script = sorted([*operator.commands, order], key=lambda entry: entry.at_s)
+        self._scenario = replace(self._scenario, operator=replace(operator, commands=tuple(script)))
+        self._scenario_data = scenario_to_dict(self._scenario)
 
     def add_contact(self, contact: Contact) -> None:
         self._contacts.append(contact)

@@ -2,10 +2,14 @@
 
 import math
 from collections import deque
+from typing import get_args, get_type_hints
 
 from ..guidance.messages import MissionStatus
 from ..safety.values import TIME_TOLERANCE_S
 from ..scenario.model import OperatorCommand, Scenario
+
+#: The commands that a scenario can give.
+SCRIPTED = get_args(get_type_hints(OperatorCommand)["command"])
 
 
 class SimulatedOperator:

@@ -7,6 +7,7 @@ margins are judged behind in blocks. A sample itself is then little more than a 
 import math
 from collections import deque
 from dataclasses import dataclass
+from typing import Any, cast
 
 import numpy as np
 
@@ -25,14 +26,14 @@ from ..report.record import (
 )
 from ..report.recorder import UNFINISHED, RunRecorder
 from ..safety.values import TIME_TOLERANCE_S, Tracks
-from ..scenario.model import Scenario
+from ..scenario.model import OperatorCommand, Scenario
 from .assumptions import AssumptionCheck
 from .errors import ErrorSource, TrueStates, execution_room_mps
 from .faults import thrusters_dead
 from .judge import Judge, is_breach
 from .mission import Mission
 from .obstacles import Obstacles
-from .operator import SimulatedOperator
+from .operator import SCRIPTED, SimulatedOperator
 from .port import DockingPort
 from .rules import Rules
 from .sensors import Measurements, Sensors
@@ -143,11 +144,22 @@ class Plant:
         return "abort" in self.commands()
 
     def answer(
-        self, command: str, accepted: bool, message: str, time_s: float | None = None
+        self,
+        command: str,
+        accepted: bool,
+        message: str,
+        time_s: float | None = None,
+        outside: bool = False,
     ) -> None:
-        """Record guidance's answer to a command, given now or at `time_s`."""
+        """Record guidance's answer to a command, given now or at `time_s`.
+
+        One that came from `outside` the scenario and was accepted joins the recorded scenario's
+        script, so that the run can be audited and flown again.
+        """
         time_s = self.time_s if time_s is None else time_s
         self._recorder.add_command(Command(time_s, command, bool(accepted), message))
+        if outside and accepted and command in SCRIPTED:
+            self._recorder.add_to_script(OperatorCommand(max(time_s, 0.0), cast(Any, command)))
 
     def note(self, decision: Decision) -> None:
         """Record a decision. A retreat may outlast the deadline, and its end ends the run."""

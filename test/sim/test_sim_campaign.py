@@ -68,6 +68,14 @@ def test_neither_a_second_worker_nor_its_death_changes_a_result(reference, monke
     assert same
 
 
+def test_a_campaign_whose_scenario_lacks_newer_keys_is_still_the_same(itcbf, reference, tmp_path):
+    out = shutil.copytree(reference[1], tmp_path / "out")
+    settings = json.loads((out / "campaign.json").read_text())
+    del settings["scenario"]["faults"]["frozen_fixes"], settings["scenario"]["operator"]
+    (out / "campaign.json").write_text(json.dumps(settings))
+    assert itcbf(*reference[0], "--out", out).returncode == 0
+
+
 def gone(process_id):
     try:
         with open(f"/proc/{process_id}/stat") as status:

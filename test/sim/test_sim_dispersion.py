@@ -75,3 +75,19 @@ def test_an_obstacle_is_not_moved_onto_the_goal():
 def test_an_absurd_spread_is_refused_rather_than_quietly_dropped(spread_m):
     with pytest.raises(ValueError, match="spread"):
         drawn(scenario(), 1, start=(spread_m, 0))
+
+
+def test_a_mission_keeps_its_faults_and_its_push_fits_every_leg():
+    gate = {"name": "gate", "position_m": [0, -400, 0], "duration_s": 100}
+    gate |= {"position_tolerance_m": 1, "speed_tolerance_mps": 0.01}
+    zone = {"name": "zone", "semi_axes_m": [50, 99, 50], "position_m": [0, 0, 0], "until": "gate"}
+    world = scenario(
+        waypoints=[gate | {"errors": {"acceleration_mps2": 3e-6}}],
+        obstacles=[zone],
+        errors={"acceleration_mps2": 9e-6},
+        truth={"target_drag_mps2": 1e-6, "latency": {"delay_s": 2}},
+    )
+    drawn = disperse(world, Dispersion(draws=("bias",)), 0, 0)[0]
+    assert np.linalg.norm(drawn.truth.acceleration_mps2) == pytest.approx(2e-6)
+    assert (drawn.truth.latency, drawn.obstacles) == (world.truth.latency, world.obstacles)
+    assert 0 < np.linalg.norm(np.subtract(drawn.chaser.position_m, (0, -500, 0))) <= 1

@@ -4,13 +4,14 @@ import math
 
 import numpy as np
 import pytest
-from flights import ORBIT, TIMING, decision, docking, fly, obstacle, scenario
+from flights import ORBIT, TIMING, decision, docking, fly, hop, obstacle, scenario
 
 from itcbf_guidance.guidance.messages import MissionStatus, Visit
 from itcbf_guidance.orbit.arrays import norm, unit
 from itcbf_guidance.report.legs import fuel_by_leg, legs
-from itcbf_guidance.report.record import read_run
+from itcbf_guidance.report.record import GoalChange, read_run
 from itcbf_guidance.report.summary import print_summary
+from itcbf_guidance.sim.loop import simulate
 from itcbf_guidance.sim.operator import SimulatedOperator
 
 
@@ -214,3 +215,28 @@ def test_an_abort_does_not_end_a_run_that_will_be_resumed(tmp_path):
     assert fly(world, out=tmp_path, each=converse).outcome == "timeout"
     commands = [(c.time_s, c.command, c.accepted, c.message) for c in read_run(tmp_path).commands]
     assert commands == [(10, "abort", True, "very well"), (60, "resume", True, "very well")]
+
+
+def test_a_real_operators_go_joins_the_recorded_script_and_so_passes_the_audit(audit, tmp_path):
+    def hear(plant):
+        if plant.time_s == 40:
+            plant.answer("hold", False, "not now", outside=True)
+            plant.answer("set_goal", True, "as you like", outside=True)
+            plant.answer("go", True, "going", outside=True)
+
+    world = scenario(waypoints=[waypoint(wait_for_go=True)], operator={"go_delay_s": None})
+    run = fly(world, out=tmp_path, each=claims((10, 40, True), also=hear))
+    assert [(order.at_s, order.command) for order in run.scenario.operator.commands] == [(40, "go")]
+    assert len(run.commands) == 3
+    assert audit(tmp_path)["faults"] == []
+
+
+def test_a_goal_given_at_run_time_is_the_one_that_the_plant_judges(tmp_path):
+    def divert(time_s, guidance):
+        if time_s == 100:
+            assert guidance.set_goal([0, -70, 10])[0]
+
+    run = simulate(hop(), out=tmp_path, operator=divert)
+    assert run.outcome == "arrived"
+    assert math.dist(run.trajectory.hill[-1, :3], (0, -70, 10)) <= 1
+    assert read_run(tmp_path).goal_changes == (GoalChange(100, (0, -70, 10), (0, 0, 0)),)
