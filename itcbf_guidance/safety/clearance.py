@@ -34,12 +34,12 @@ class Zones:
         self.which = np.zeros(0, int)
         if len(forecast):
             points = path_m.reshape(-1, 3)
-            gaps = forecast.gaps(times_s[0], times_s[-1], points.min(axis=0), points.max(axis=0))
-            wanted = forecast.passive_safety_s > 0 if drifting else True
-            self.which = np.flatnonzero((gaps < reach_m) & wanted)
+            box = points.min(axis=0), points.max(axis=0)
+            gaps = forecast.gaps(times_s[0], times_s[-1], *box, forecast.start_s, drifting)
+            self.which = np.flatnonzero(gaps < reach_m)
         if not len(self.which):
             return
-        states, error_m, _ = forecast.predict(times_s, self.which)
+        states, error_m, _ = forecast.separation(times_s, self.which, forecast.start_s)
         fresh = max(int(np.searchsorted(times_s, fresh_s, "right")) - 1, 0)
         error_m[fresh:] = error_m[fresh]
         self._centres, self._squeeze = states[..., :3].swapaxes(0, 1), forecast.squeeze[self.which]
