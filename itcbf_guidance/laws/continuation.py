@@ -16,6 +16,8 @@ from .planning.slots import Slots
 from .planning.task import Task
 
 EFFORT = 10
+#: Long enough to see the secular drift that a burn starts, as a part of an orbit.
+LASTING_ORBITS = 0.8
 _SPREAD = 4
 
 

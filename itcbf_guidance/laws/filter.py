@@ -14,7 +14,7 @@ from ..safety.situation import Situation
 from ..safety.values import Schedule
 from .base import Proposal
 from .candidates import flyable
-from .continuation import review_window_s
+from .continuation import LASTING_ORBITS, review_window_s
 from .nearest import Candidate, continued, nearest_safe
 from .rollout import Rollout
 
@@ -33,6 +33,8 @@ _CAUTIONS = (1.1, 2.0)
 _HOPEFUL = 0.4
 #: A coast's review is sought at these parts of the time from the soonest to the latest.
 _REVIEW_SHARES = (1.0, 0.4, 0.15, 0.0)
+#: Burning unasked, later fuel counts this many times over, or the burn would be put off for ever.
+_HASTE = 2.0
 #: The proof of contact goes on until this many times the position error is through the port.
 _THROUGH = 1.2
 
@@ -64,6 +66,8 @@ def guarded(situation: Situation, nominal_mps: Array) -> Iterator[Proposal]:
     rollout = Rollout(situation, rested_s, size)
     if allowed.any():
         yield from _unchanged(situation, rollout, allowed, reason)
+    if not size:
+        yield from _lasting(situation, rollout)
     for caution in _CAUTIONS:
         found = nearest_safe(rollout.with_caution(caution), nominal_mps, thruster)
         nearer = found.margin_m >= 0 and norm(found.impulse_mps - nominal_mps) < size
@@ -74,6 +78,20 @@ def guarded(situation: Situation, nominal_mps: Array) -> Iterator[Proposal]:
             yield _proposal(rollout, found, _NEAREST if size else _UNASKED)
     if not coasted:
         yield from _coasts(situation, _REFUSED)
+
+
+def _lasting(situation: Situation, rollout: Rollout) -> Iterator[Proposal]:
+    """The start of the cheapest way to stay safe for most of an orbit, if it seems safe at all.
+
+    The least burn that survives the look-ahead alone can leave the chaser drifting faster, so that
+    each burn calls for a larger one.
+    """
+    scenario = situation.scenario
+    longer = Rollout(situation, rollout.review_s, span_s=LASTING_ORBITS * scenario.orbit.period_s)
+    longer = longer.with_caution(_CAUTIONS[0])
+    impulse_mps = nearest_safe(longer, np.zeros(3), scenario.thruster, _HASTE).impulse_mps
+    if impulse_mps.any() and (found := continued(rollout, impulse_mps)).margin_m >= 0:
+        yield _proposal(rollout, found, _UNASKED)
 
 
 def _proposal(rollout: Rollout, candidate: Candidate, reason: str) -> Proposal:

@@ -11,13 +11,19 @@ from ..safety.situation import Situation
 from ..safety.values import Schedule
 from .base import Proposal
 from .candidates import SPARING
-from .continuation import EFFORT, Continuer, review_window_s, safety_task, screen, steer
+from .continuation import (
+    EFFORT,
+    LASTING_ORBITS,
+    Continuer,
+    review_window_s,
+    safety_task,
+    screen,
+    steer,
+)
 from .planning.search import explore
 from .station_keeping import StationKeepingLaw
 
 _BURNING = "burning to stay clear"
-#: Long enough to see the secular drift that a burn starts, as a part of an orbit.
-_LASTING_ORBITS = 0.8
 
 
 class HoldLaw:
@@ -68,7 +74,7 @@ def lasting(situation: Situation, reason: str, hint: Schedule | None = None) -> 
     """
     now, scenario = situation.time_s, situation.scenario
     window_s, dwell = review_window_s(situation), scenario.timing.dwell_time_s
-    span_s = max(_LASTING_ORBITS * scenario.orbit.period_s, situation.lookahead_s + 2 * window_s)
+    span_s = max(LASTING_ORBITS * scenario.orbit.period_s, situation.lookahead_s + 2 * window_s)
     task = replace(safety_task(situation, Schedule(), now, now + span_s), haste=1.0)
     for guess in ((hint or Schedule()).between(now), steer(task, np.zeros(3))):
         answer = explore(task, guess, EFFORT // 3, gain=1.0, good_enough=np.inf)

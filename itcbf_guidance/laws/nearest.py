@@ -1,6 +1,7 @@
 """The safe burn nearest to a given one, by a search of fixed size over a rollout."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -33,11 +34,17 @@ class Candidate:
 
 def continued(rollout: Rollout, impulse_mps: Array) -> Candidate:
     """The thriftiest way to go on after this very burn; if none seems safe, the least unsafe."""
-    return _best(rollout, impulse_mps, impulse_mps[None], rollout.ways)[0]
+    return _best(rollout, impulse_mps, _FUEL_WEIGHT, impulse_mps[None], rollout.ways)[0]
 
 
-def nearest_safe(rollout: Rollout, nominal_mps: Array, thruster: Thruster) -> Candidate:
-    """The burn nearest to `nominal_mps` that seems safe; if none does, the least unsafe."""
+def nearest_safe(
+    rollout: Rollout, nominal_mps: Array, thruster: Thruster, fuel_weight: float = _FUEL_WEIGHT
+) -> Candidate:
+    """The burn nearest to `nominal_mps` that seems safe; if none does, the least unsafe.
+
+    Each m/s of the later burns counts as `fuel_weight` of distance.
+    """
+    best_of = partial(_best, rollout, nominal_mps, fuel_weight)
     takeovers = flyable(rollout.takeovers(), thruster)
     allowed, stop = flyable(nominal_mps, thruster), takeovers[1]
     margins, _ = rollout.judge(np.array([allowed, np.zeros(3), stop]), rollout.ways)
@@ -47,11 +54,11 @@ def nearest_safe(rollout: Rollout, nominal_mps: Array, thruster: Thruster) -> Ca
     span_mps = max(float(norm(allowed - stop)), float(norm(takeovers[-1] - stop)))
     trials = [allowed + share * span_mps * DIRECTIONS for share in (0.15, 0.5)]
     trials += [_SHARES * allowed, stop + _SHARES * (allowed - stop), takeovers]
-    best, costs = _best(rollout, nominal_mps, flyable(np.vstack(trials), thruster), ways)
+    best, costs = best_of(flyable(np.vstack(trials), thruster), ways)
     ways, step_mps = ways[np.argsort(costs, kind="stable")[:_ROUND_WAYS]], span_mps / 4
     for _ in range(_ROUNDS):
         around = flyable(_around(best.impulse_mps, nominal_mps, step_mps), thruster)
-        found, _ = _best(rollout, nominal_mps, around, ways)
+        found, _ = best_of(around, ways)
         step_mps /= 1.5 if norm(found.impulse_mps - best.impulse_mps) > 0.9 * step_mps else 3.0
         best = found
     return best
@@ -72,11 +79,11 @@ def _around(best: Array, nominal: Array, step_mps: float) -> Array:
 
 
 def _best(
-    rollout: Rollout, nominal: Array, impulses: Array, ways: Array
+    rollout: Rollout, nominal: Array, fuel_weight: float, impulses: Array, ways: Array
 ) -> tuple[Candidate, Array]:
     """The best of the burns (k, 3) with any of the ways, and the least cost with each way."""
     margins, fuel_mps = rollout.judge(impulses, ways)
-    costs = norm(impulses - nominal)[:, None] + _FUEL_WEIGHT * fuel_mps
+    costs = norm(impulses - nominal)[:, None] + fuel_weight * fuel_mps
     costs = np.where(margins >= 0, costs, costs + _UNSAFE_MPS - _SHORTFALL_PRICE * margins)
     row, column = np.unravel_index(np.argmin(costs), costs.shape)
     margin_m, cost = float(margins[row, column]), float(costs[row, column])

@@ -38,19 +38,24 @@ class Rollout:
     """From a burn now, or none, through a review at `review_s`, to the end of the look-ahead.
 
     reach_mps: about the largest first burn that will be asked about.
+    span_s: look this far past the review, if that is further. The errors grow no more for it,
+        since new fixes will come.
     """
 
-    def __init__(self, situation: Situation, review_s: float, reach_mps: float = 0.0) -> None:
+    def __init__(
+        self, situation: Situation, review_s: float, reach_mps: float = 0.0, span_s: float = 0.0
+    ) -> None:
         self._situation, self._caution = situation, 1.0
         scenario, now, state = situation.scenario, situation.time_s, situation.state
-        self.review_s, self._end_s = review_s, review_s + situation.lookahead_s
+        self.review_s, self._end_s = review_s, review_s + max(situation.lookahead_s, span_s)
+        self._proved_s = review_s + situation.lookahead_s
         self._speed_mps = float(norm(state[3:])) + min(reach_mps, scenario.thruster.max_impulse_mps)
         coast = situation.fly(Schedule(), self._end_s)
         even = situation.reference.grid(now, self._end_s, 2 * math.pi / _NODES / 4)
         even = np.linspace(now, self._end_s, max(len(even), _NODES + 1))
         path_m = coast.nodes(even).states[:, :3]
         reach_m = 2 * (self._speed_mps * (self._end_s - now) + float(norm(path_m[-1] - path_m[0])))
-        grown_m = float(situation.error_growth.after(self._end_s - situation.estimate.time_s))
+        grown_m = float(situation.error_growth.after(self._proved_s - situation.estimate.time_s))
         forecast, reach_m = situation.forecast, reach_m + 2 * grown_m
         near = Zones(forecast, even, path_m, reach_m).which
         self._size_m = float(forecast.radius_m[near].max(initial=0.0))
@@ -58,7 +63,9 @@ class Rollout:
         self._slots_s = self._burn_times()
         self.times_s = times = np.union1d(even, [(now + review_s) / 2, *self._slots_s])
         _, frames, _, self._coast = coast.nodes(times)
-        self._clearance = Clearance(scenario, forecast, times, self._coast[:, :3], reach_m)
+        self._clearance = Clearance(
+            scenario, forecast, times, self._coast[:, :3], reach_m, self._proved_s
+        )
         self._drifts = None
         if forecast.passive_safety_s.any():
             self._drifts = Drifts(situation, self._end_s)
@@ -67,7 +74,7 @@ class Rollout:
         after = np.arange(len(times)) >= self._nodes[:, None]
         response = np.einsum("nij,bjk->bkni", frames.basis, frames.inverse[self._nodes, :, 3:])
         self._response = response * after[:, None, :, None]
-        spans_s = np.maximum(times - times[self._nodes, None], 0.0)
+        spans_s = np.maximum(np.minimum(times, self._proved_s) - times[self._nodes, None], 0.0)
         self._after, self._levers_s = after, situation.error_growth.lever_s(spans_s)
         self._grown_m, self._grown_mps = self._standing_errors()
         self._kept, self._velocities = self._ways()
@@ -128,9 +135,9 @@ class Rollout:
         """The errors at each node that no candidate's burn causes."""
         situation, growth = self._situation, self._situation.error_growth
         kick_mps = float(self._kicks(norm(situation.pending.impulses_mps))[0].sum())
-        ages_s = self.times_s - situation.estimate.time_s
+        ages_s = np.minimum(self.times_s, self._proved_s) - situation.estimate.time_s
         grown_m = growth.after(ages_s, kick_mps)
-        return grown_m, np.gradient(grown_m, self.times_s)
+        return grown_m, np.maximum.accumulate(np.gradient(grown_m, self.times_s))
 
     def _ways(self) -> tuple[Array, Array]:
         """For each way, the part of the velocity at the review that it keeps, and what it adds."""
