@@ -1,10 +1,13 @@
 """The filter law, guarding controllers that are harmless and ones that are not."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from situations import pinned, scenario, situation
 
 from itcbf_guidance import Fix, Guidance, load_scenario, simulate
+from itcbf_guidance.laws.filter import MOST_PROPOSALS, FilterLaw
 
 ROCK = np.array([0.0, -1400, 0])
 
@@ -13,34 +16,34 @@ def guarded(**sections):
     return scenario(obstacles=[pinned(ROCK.tolist(), 400)], guidance={"law": "filter"}, **sections)
 
 
-def first_decision(flown, wish):
+def first_decision(flown, nominal):
     now = situation(flown)
-    return Guidance(flown).step(0, Fix(0, now.state), now.tracks, wish)
+    return Guidance(flown).step(0, Fix(0, now.state), now.tracks, nominal)
 
 
 def ramming(centre, speed_mps):
-    def wish(time_s, fix):
+    def nominal(time_s, fix):
         offset = centre - fix.state[:3]
         return speed_mps * offset / np.linalg.norm(offset) - fix.state[3:]
 
-    return wish
+    return nominal
 
 
-@pytest.mark.parametrize("wish", [[0.1234, -0.5, 0.07], [0, 1.5, 0], [0, 0, 0]])
-def test_a_wish_with_a_safe_continuation_passes_unchanged(wish):
-    decision = first_decision(guarded(), wish)
-    assert decision.delta_v_mps.tolist() == wish and decision.certified
+@pytest.mark.parametrize("nominal", [[0.1234, -0.5, 0.07], [0, 1.5, 0], [0, 0, 0]])
+def test_a_nominal_burn_with_a_safe_continuation_passes_unchanged(nominal):
+    decision = first_decision(guarded(), nominal)
+    assert decision.delta_v_mps.tolist() == nominal and decision.certified
 
 
-def test_an_unsafe_wish_becomes_the_nearest_safe_one():
-    wish = np.array([0, 5.0, 0])
-    decision = first_decision(guarded(), wish)
+def test_an_unsafe_nominal_burn_becomes_the_nearest_safe_one():
+    nominal = np.array([0, 5.0, 0])
+    decision = first_decision(guarded(), nominal)
     assert decision.certified and "nearest" in decision.reason
     # 200 m in a dwell of 60 s is 3.33 m/s.
-    assert np.linalg.norm(decision.delta_v_mps - wish) == pytest.approx(5 - 3.33, abs=0.1)
+    assert np.linalg.norm(decision.delta_v_mps - nominal) == pytest.approx(5 - 3.33, abs=0.1)
 
 
-def test_a_wish_outside_the_thrusters_range_or_not_finite():
+def test_a_nominal_burn_outside_the_thrusters_range_or_not_finite():
     flown = guarded(thruster={"min_impulse_mps": 0.1, "max_impulse_mps": 1})
     assert first_decision(flown, [3, 0, 0]).delta_v_mps == pytest.approx([1, 0, 0])
     assert first_decision(flown, [0.08, 0, 0]).delta_v_mps == pytest.approx([0.1, 0, 0])
@@ -84,3 +87,26 @@ def test_a_controller_may_dock_but_only_within_the_contact_conditions(closing_mp
     ]
     run = simulate(load_scenario("station_docking", settings), law="filter", nominal=down_the_axis)
     assert (run.outcome, run.violations, run.uncertified_decisions) == (outcome, (), 0)
+
+
+def test_unasked_burns_do_not_call_for_ever_larger_ones():
+    # Each least burn that keeps behind the target lowers the orbit, which presses it forward more.
+    flown = scenario(
+        chaser={"position_m": [-100, -100, 0], "velocity_mps": [0, 0.16, 0]},
+        constraints={"behind_target": True},
+        thruster={"max_impulse_mps": 0.5},
+        timing={"sample_period_s": 30, "dwell_time_s": 60, "duration_s": 3600},
+    )
+    run = simulate(flown, law="filter")
+    assert run.uncertified_decisions == 0 and run.trajectory.hill[:, 0].min() > -1200
+
+
+def test_a_step_makes_only_a_few_proposals_even_if_none_can_pass():
+    doomed = guarded(
+        chaser={"position_m": [0, -1810, 0], "velocity_mps": [0, 5, 0]},
+        thruster={"max_impulse_mps": 0.1},
+    )
+    now = replace(situation(doomed), nominal_mps=np.array([0, 0.1, 0]))
+    proposals = list(FilterLaw().propose(now))
+    assert 0 < len(proposals) <= MOST_PROPOSALS
+    assert all(proposal.schedule.impulses_mps[0, 1] < 0 for proposal in proposals)
