@@ -26,6 +26,9 @@ from .stay import Stay
 
 #: The part of its speed on leaving the room that a stay is charged, for the burn that follows.
 _EXIT_WEIGHT = 0.7
+#: The longest stay grazes the edge, and the burn's own error would then end it. So a stay is judged
+#: in a room that shrinks by that error, until it has lost this part.
+_SHRINKAGE = 0.5
 #: Speeds below are in units of n·room, which crosses the room in a radian of the orbit.
 #: Every burn is charged this much besides its fuel. More means fewer and larger burns.
 _BURN_CHARGE = 0.01
@@ -227,7 +230,11 @@ class _Keeper:
         """Each burn's fuel for each second that it adds to a stay that ends after node `last`."""
         stay = self._stay
         offsets = stay.after(node, impulses_mps)
-        exits_s, lasts = stay.exits(stay.spare_m(offsets), node)
+        errors, spans_s = self._situation.scenario.errors, stay.times_s - stay.times_s[node]
+        kicks_mps = errors.impulse_mps + errors.impulse_fraction * norm(impulses_mps)
+        spare_m = stay.spare_m(offsets)
+        strays_m = np.outer(kicks_mps, np.maximum(spans_s - stay.dwell_s, 0.0))
+        exits_s, lasts = stay.exits(spare_m - np.minimum(strays_m, _SHRINKAGE * stay.room_m), node)
         # A burn that is only there to be fallen back on has to outlast the proof.
         useful_s = self._useful_s if exit_s < self._useful_s else stay.times_s[-1]
         useful_s = max(useful_s, exit_s + stay.pause_s)

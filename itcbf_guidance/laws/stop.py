@@ -129,8 +129,11 @@ def _nearest_place(situation: Situation) -> _Place | None:
     scenario, start_s = situation.scenario, situation.opportunity_s
     dwell = scenario.timing.dwell_time_s
     state = situation.fly(Schedule(), start_s).state(start_s)
-    burns = max(math.ceil(float(norm(state[3:])) / scenario.thruster.max_impulse_mps), 1)
-    stop_m = state[:3] + state[3:] * dwell * (burns - 1) / 2
+    speed_mps = float(norm(state[3:]))
+    each_mps = min(scenario.thruster.max_impulse_mps, speed_mps)
+    burns = math.ceil(speed_mps / each_mps) if each_mps else 1
+    # Each burn but the last is followed by a dwell at the speed that it leaves.
+    stop_m = state[:3] + unit(state[3:]) * dwell * (burns - 1) * (speed_mps - each_mps * burns / 2)
     places_m = stop_m[None]
     radii_m = _radii_m(situation, places_m)
     if not radii_m[0]:
@@ -142,13 +145,13 @@ def _nearest_place(situation: Situation) -> _Place | None:
     (x, y, z), radius_m = places_m[best].tolist(), float(radii_m[best])
     hover = float(hover_mps2(situation.reference.at(situation.time_s), places_m[best]))
     # Slow enough to stay well inside for a dwell, but no slower than can be told, or flown.
-    speed_mps = max(
+    slow_mps = max(
         radius_m / (12 * dwell),
         hover * dwell,
         2 * situation.estimate.velocity_error_mps,
         scenario.thruster.min_impulse_mps,
     )
-    goal, direct = Goal(radius_m / 3, speed_mps, (x, y, z)), len(places_m) == 1
+    goal, direct = Goal(radius_m / 3, slow_mps, (x, y, z)), len(places_m) == 1
     braked_s = situation.on_grid(start_s + (2 * burns + 3) * dwell)
     return _Place(goal, radius_m, braked_s if direct else _moved_by_s(situation, goal), direct)
 

@@ -35,13 +35,6 @@ _STEP_SHARE, _LEAST_CENTRING = 0.97, 0.03
 _DAMPING = 1e-14
 
 
-def solve_cones(
-    rows: Array, floor: Array, price: Array, cost: Array, cap: Array, tight: bool = False
-) -> Iterator[Array]:
-    """`solve_with_duals` without the multipliers."""
-    return (x for x, _ in solve_with_duals(rows, floor, price, cost, cap, tight))
-
-
 def solve_with_duals(
     rows: Array, floor: Array, price: Array, cost: Array, cap: Array, tight: bool = False
 ) -> Iterator[tuple[Array, Array]]:
