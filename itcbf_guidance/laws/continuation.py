@@ -10,15 +10,25 @@ from ..safety.certificate import Certificate, certify
 from ..safety.situation import Situation
 from ..safety.values import Schedule
 from .base import Proposal
+from .candidates import burn_range_mps
 from .planning.room import smallest_burn_mps
 from .planning.search import explore
 from .planning.slots import Slots
 from .planning.task import Task
 
+#: A search's budget, in convex solves. More finds a way round more obstacles at once.
 EFFORT = 10
 #: Long enough to see the secular drift that a burn starts, as a part of an orbit.
 LASTING_ORBITS = 0.8
+#: A continuation may burn at about this many evenly spread times, and more often near its ends.
 _SPREAD = 4
+#: A law looks at the state again this many times in a look-ahead, or every so many dwells.
+_REVIEWS, _REVIEW_DWELLS = 3, 2
+#: A review is tried at these parts of the time from the soonest to the one that was wanted.
+_REVIEW_SHARES = (1.0, 0.3, 0.0)
+#: A proof that fails within this many orbits of the soonest review may be failing before it. That
+#: is cheaper to check than to find out by searching.
+_PRESSING_ORBITS = 0.01
 
 
 def screen(situation: Situation, proposal: Proposal) -> Certificate:
@@ -29,7 +39,8 @@ def screen(situation: Situation, proposal: Proposal) -> Certificate:
 
 def review_window_s(situation: Situation) -> float:
     """The longest that a law goes without looking at the state again."""
-    return max(2 * situation.scenario.timing.dwell_time_s, situation.lookahead_s / 3)
+    dwell = situation.scenario.timing.dwell_time_s
+    return max(_REVIEW_DWELLS * dwell, situation.lookahead_s / _REVIEWS)
 
 
 def safety_task(situation: Situation, fixed: Schedule, start_s: float, end_s: float) -> Task:
@@ -46,10 +57,7 @@ def safety_task(situation: Situation, fixed: Schedule, start_s: float, end_s: fl
 def steer(task: Task, velocity_mps: Array) -> Schedule:
     """Burns at the task's first few opportunities that change the Hill velocity to this one."""
     situation, times = task.situation, task.slots.lattice_s
-    limits = situation.scenario.thruster
-    largest = max(
-        limits.max_impulse_mps * task.authority * (1 - 1e-9), limits.min_impulse_mps * (1 + 1e-9)
-    )
+    largest = burn_range_mps(situation.scenario.thruster, task.authority)[1]
     change = velocity_mps - situation.fly(task.fixed, times[0]).state(times[0])[3:]
     size = float(norm(change))
     count = min(len(times), max(1, int(np.ceil(size / largest))))
@@ -82,7 +90,9 @@ class Continuer:
         first = proposal.schedule.between(now, now + timing.sample_period_s)
         soonest_s = now + (timing.dwell_time_s if len(first) else timing.sample_period_s)
         soonest_s = situation.on_grid(max(soonest_s, situation.opportunity_s))
-        pressed = verdict.failure_s < soonest_s + situation.scenario.orbit.period_s / 100
+        pressed = (
+            verdict.failure_s < soonest_s + _PRESSING_ORBITS * situation.scenario.orbit.period_s
+        )
         if pressed and not certify(situation, first, soonest_s).holds:
             return None
         review_s = min(proposal.review_s, (now + verdict.failure_s) / 2)
@@ -90,7 +100,7 @@ class Continuer:
         coast = (situation.last_burn_s, situation.forecast.revision) if not len(first) else None
         if coast == self._coast and now < self._too_late_s:
             review_s = min(review_s, (now + self._too_late_s) / 2)
-        for share in (1.0, 0.3, 0.0):
+        for share in _REVIEW_SHARES:
             sooner_s = situation.on_grid(soonest_s + share * max(review_s - soonest_s, 0), up=False)
             last_try = sooner_s <= soonest_s
             effort = EFFORT if last_try else 0

@@ -35,8 +35,9 @@ _HOPEFUL = 0.4
 _REVIEW_SHARES = (1.0, 0.4, 0.15, 0.0)
 #: Burning unasked, later fuel counts this many times over, or the burn would be put off for ever.
 _HASTE = 2.0
-#: The proof of contact goes on until this many times the position error is through the port.
-_THROUGH = 1.2
+#: The proof of contact goes on until this many times the position error is through the port,
+#: and this much more for a flight with no errors at all.
+_THROUGH, _THROUGH_M = 1.2, 1e-3
 
 
 class FilterLaw:
@@ -134,8 +135,7 @@ def _contact_s(situation: Situation, rollout: Rollout, impulse_mps: Array) -> fl
         return None
     axis, (states, error_m) = unit(np.array(corridor.axis)), rollout.path(impulse_mps)
     offsets = states[:, :3] - goal.position_m
-    # A millimetre more, for a flight with no errors at all.
-    short_m = offsets @ axis + _THROUGH * error_m + 1e-3
+    short_m = offsets @ axis + _THROUGH * error_m + _THROUGH_M
     through = int(np.argmax(short_m < 0))
     if not through:
         return None

@@ -24,6 +24,12 @@ from .planning.search import explore
 from .station_keeping import StationKeepingLaw
 
 _BURNING = "burning to stay clear"
+#: An escape is refined until a step saves less than this part of its fuel.
+_ESCAPE_GAIN = 0.02
+#: A lasting way is a saving and not a need, so it gets this small budget of solves.
+_LASTING_EFFORT = EFFORT // 3
+#: A burn this soon after a time is at that time.
+_INSTANT_S = 1e-3
 
 
 class HoldLaw:
@@ -36,7 +42,7 @@ class HoldLaw:
 
     def propose(self, situation: Situation) -> Iterator[Proposal]:
         if situation.hold:
-            # The searches below know nothing of the radius, so this is also what violates it least.
+            # This needs no search, and it steers back to a radius that is already lost.
             yield from itertools.islice(StationKeepingLaw().propose(situation), 1)
         cornered = is_cornered(situation)
         if not cornered:
@@ -52,7 +58,7 @@ class HoldLaw:
         task = safety_task(situation, Schedule(), start_s, review_s + situation.lookahead_s)
         for escape in (True,) if cornered else (False, True):
             for guess in (Schedule(), steer(task, np.zeros(3))):
-                answer = explore(replace(task, escape=escape), guess, EFFORT, gain=0.02)
+                answer = explore(replace(task, escape=escape), guess, EFFORT, gain=_ESCAPE_GAIN)
                 yield Proposal(answer.schedule, review_s, _BURNING, aim="hold")
 
     def coast(self, situation: Situation, reason: str) -> Proposal | None:
@@ -63,7 +69,7 @@ class HoldLaw:
 
 def is_cornered(situation: Situation) -> bool:
     """Whether a constraint may be broken before any burn can help."""
-    return not certify(situation, Schedule(), situation.opportunity_s + 1e-3).holds
+    return not certify(situation, Schedule(), situation.opportunity_s + _INSTANT_S).holds
 
 
 def lasting(situation: Situation, reason: str, hint: Schedule | None = None) -> Proposal | None:
@@ -77,11 +83,11 @@ def lasting(situation: Situation, reason: str, hint: Schedule | None = None) -> 
     span_s = max(LASTING_ORBITS * scenario.orbit.period_s, situation.lookahead_s + 2 * window_s)
     task = replace(safety_task(situation, Schedule(), now, now + span_s), haste=1.0)
     for guess in ((hint or Schedule()).between(now), steer(task, np.zeros(3))):
-        answer = explore(task, guess, EFFORT // 3, gain=1.0, good_enough=np.inf)
+        answer = explore(task, guess, _LASTING_EFFORT, gain=1.0, good_enough=np.inf)
         burns = answer.schedule
-        stops = [now + window_s, *burns.between(now + 1e-3).times_s[:1]]
+        stops = [now + window_s, *burns.between(now + _INSTANT_S).times_s[:1]]
         review_s = situation.on_grid(
-            max(min(stops), now + dwell * len(burns.between(now, now + 1e-3)))
+            max(min(stops), now + dwell * len(burns.between(now, now + _INSTANT_S)))
         )
         near = burns.between(now, review_s + situation.lookahead_s)
         proposal = Proposal(near, review_s, reason, aim="hold")

@@ -8,7 +8,7 @@ import numpy as np
 from ..orbit.arrays import Array, norm, perpendiculars, unit
 from ..scenario.model import Thruster
 from .candidates import DIRECTIONS, flyable
-from .rollout import Rollout
+from .rollout import COAST, STOP, Rollout
 
 #: A metre of margin short costs as much as this many m/s, so any safe burn beats any other.
 _SHORTFALL_PRICE, _UNSAFE_MPS = 1e3, 1e6
@@ -16,7 +16,12 @@ _SHORTFALL_PRICE, _UNSAFE_MPS = 1e3, 1e6
 _FUEL_WEIGHT = 1e-3
 #: The first sweep tries this many ways to go on, and each of the rounds after it this many.
 _SWEEP_WAYS, _ROUND_WAYS, _ROUNDS = 6, 2, 6
+#: The sweep tries these parts of the way from the nominal burn to none, and to a full stop. It also
+#: tries shells about the nominal burn, at these parts of its distance from a stop.
+_SHELLS = (0.15, 0.5)
 _SHARES = np.linspace(0.0, 1.0, 9)[:, None]
+#: The rounds' step starts at this part of that distance. It narrows less after a full step.
+_FIRST_STEP, _NARROWING, _SLOW_NARROWING = 0.25, 3.0, 1.5
 _TURNS = np.arange(8) * (np.pi / 4)
 #: A round turns the line from the nominal burn by a step, and comes nearer by these parts of one.
 _ADVANCES = np.array([0.01, 0.05, 0.15, 0.4, 1.0])
@@ -46,20 +51,21 @@ def nearest_safe(
     """
     best_of = partial(_best, rollout, nominal_mps, fuel_weight)
     takeovers = flyable(rollout.takeovers(), thruster)
-    allowed, stop = flyable(nominal_mps, thruster), takeovers[1]
+    allowed, stop = flyable(nominal_mps, thruster), takeovers[STOP]
     margins, _ = rollout.judge(np.array([allowed, np.zeros(3), stop]), rollout.ways)
     # The best way after each of those three burns, then the second best, and so on.
     ranked = np.argsort(-margins, axis=1, kind="stable").T.ravel()
-    ways = np.array(list(dict.fromkeys([0, *ranked.tolist()]))[:_SWEEP_WAYS])
+    ways = np.array(list(dict.fromkeys([COAST, *ranked.tolist()]))[:_SWEEP_WAYS])
     span_mps = max(float(norm(allowed - stop)), float(norm(takeovers[-1] - stop)))
-    trials = [allowed + share * span_mps * DIRECTIONS for share in (0.15, 0.5)]
+    trials = [allowed + share * span_mps * DIRECTIONS for share in _SHELLS]
     trials += [_SHARES * allowed, stop + _SHARES * (allowed - stop), takeovers]
     best, costs = best_of(flyable(np.vstack(trials), thruster), ways)
-    ways, step_mps = ways[np.argsort(costs, kind="stable")[:_ROUND_WAYS]], span_mps / 4
+    ways, step_mps = ways[np.argsort(costs, kind="stable")[:_ROUND_WAYS]], _FIRST_STEP * span_mps
     for _ in range(_ROUNDS):
         around = flyable(_around(best.impulse_mps, nominal_mps, step_mps), thruster)
         found, _ = best_of(around, ways)
-        step_mps /= 1.5 if norm(found.impulse_mps - best.impulse_mps) > 0.9 * step_mps else 3.0
+        far = norm(found.impulse_mps - best.impulse_mps) > step_mps * (1 - _ADVANCES[1])
+        step_mps /= _SLOW_NARROWING if far else _NARROWING
         best = found
     return best
 

@@ -19,17 +19,23 @@ from ..safety.values import Schedule
 from .candidates import SPARING, SPEED_SHARE, flyable
 from .drifts import Drifts
 
-#: The way that makes no further burn.
-COAST = 0
+#: The way that makes no further burn, and the one that stops.
+COAST, STOP = 0, 1
 
 _AXES = np.vstack([np.eye(3), -np.eye(3)])
-#: The path is looked at this many times over the span, and at each burn.
-_NODES = 16
+#: The path is looked at this many times over the span, once in this angle, and at each burn.
+_NODES, _STEP_RAD = 16, 0.1
 #: Once the velocity is taken up, this many burns keep the path straight.
 _TRIMS = 4
 #: The gate's work grows with a continuation's burns. With passive safety it proves a drift after
 #: each, so they are also limited to this many orbits of drift in all.
 _MOST_BURNS, _MOST_DRIFT_ORBITS = 40, 8.0
+#: Even with no errors, backing away is at this part of the speed that the chaser had.
+_LEAST_CREEP = 0.01
+#: This part of the speed is kept off the limit, for the gate's pieces are only so short.
+_SPEED_PAD = 0.005
+#: A direction in which a burn does less than this part of its best is not steered in.
+_SINGULAR = 0.01
 #: The speeds of backing out, as multiples of that at which the cone widens as the errors grow.
 _RETREATS = np.array([1.3, 2.5, 6.0])
 
@@ -51,7 +57,7 @@ class Rollout:
         self._proved_s = review_s + situation.lookahead_s
         self._speed_mps = float(norm(state[3:])) + min(reach_mps, scenario.thruster.max_impulse_mps)
         coast = situation.fly(Schedule(), self._end_s)
-        even = situation.reference.grid(now, self._end_s, 2 * math.pi / _NODES / 4)
+        even = situation.reference.grid(now, self._end_s, _STEP_RAD)
         even = np.linspace(now, self._end_s, max(len(even), _NODES + 1))
         path_m = coast.nodes(even).states[:, :3]
         reach_m = 2 * (self._speed_mps * (self._end_s - now) + float(norm(path_m[-1] - path_m[0])))
@@ -146,7 +152,7 @@ class Rollout:
         # Backing away at this speed keeps up with the errors, those of stopping included.
         kick_mps = float(self._kicks(np.array([self._speed_mps]))[0][0])
         creep = (self._grown_m[-1] + self._levers_s[0, -1] * kick_mps) / span_s
-        creep = max(creep, scenario.thruster.min_impulse_mps, self._speed_mps / 100)
+        creep = max(creep, scenario.thruster.min_impulse_mps, _LEAST_CREEP * self._speed_mps)
         sets = [(0.0, np.zeros((2, 3))), (0.0, 2 * creep * _AXES)]
         if self._size_m:
             gentle, brisk = 2 * self._size_m / span_s, self._size_m / min(2 * dwell, span_s / 4)
@@ -180,7 +186,7 @@ class Rollout:
             free = self._coast[end] + (state - self._coast[node]) @ flow.T
             aim = state[:, :3] + velocity * (self.times_s[end] - self.times_s[node])
             # Over half an orbit no burn reaches every point, and the pseudo-inverse lets those go.
-            steering = np.linalg.pinv(flow[:3, 3:], 1e-2)
+            steering = np.linalg.pinv(flow[:3, 3:], _SINGULAR)
             impulse = flyable((aim - free[:, :3]) @ steering.T, thruster, SPARING)
             impulses[rows, burn], state = impulse, free + impulse @ flow[:, 3:].T
         return impulses
@@ -221,7 +227,9 @@ class Rollout:
             allowed = allowed_speed_mps(scenario, positions) - limit.slope_per_s * error_m
             # A node's speed is that after its burn. It lasts, give or take gravity, to the next.
             spare = np.minimum(allowed[:, :-1], allowed[:, 1:]) - speeds[:, :-1]
-            spare -= self._caution * (error_mps[:, :-1] + hover * steps_s + speeds[:, :-1] / 200)
+            spare -= self._caution * (
+                error_mps[:, :-1] + hover * steps_s + _SPEED_PAD * speeds[:, :-1]
+            )
             margins = np.minimum(margins, spare * scenario.timing.dwell_time_s)
         return margins.min(axis=1)
 

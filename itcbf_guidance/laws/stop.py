@@ -30,10 +30,16 @@ _RANGE_SHARE = 0.002
 _HOVER_SHARE = 0.5
 #: No moving zone may come over the place for this many orbits.
 _QUIET_ORBITS = 0.5
-#: Other places are sought on this many shells about the point where braking would end.
-_SHELLS = 20
+#: Other places are sought on this many shells about the point where braking would end, out to
+#: this many times its range or the largest zone.
+_SHELLS, _REACH = 20, 4.0
 #: A place is chosen with its drift's errors taken this many times over.
 _CAUTION = 1.3
+#: The radius is this many position tolerances, as a waypoint's is by default. At the speed
+#: tolerance, the chaser takes this many dwells to cross it.
+_TOLERANCES, _CROSSING_DWELLS = 3, 12
+#: Every deadline leaves this many dwells for the last corrections.
+_SPARE_DWELLS = 3
 #: A move to another place is given at least this many orbits, which keeps its fuel small.
 _MOVE_ORBITS = 0.15
 
@@ -146,13 +152,13 @@ def _nearest_place(situation: Situation) -> _Place | None:
     hover = float(hover_mps2(situation.reference.at(situation.time_s), places_m[best]))
     # Slow enough to stay well inside for a dwell, but no slower than can be told, or flown.
     slow_mps = max(
-        radius_m / (12 * dwell),
+        radius_m / (_CROSSING_DWELLS * dwell),
         hover * dwell,
         2 * situation.estimate.velocity_error_mps,
         scenario.thruster.min_impulse_mps,
     )
-    goal, direct = Goal(radius_m / 3, slow_mps, (x, y, z)), len(places_m) == 1
-    braked_s = situation.on_grid(start_s + (2 * burns + 3) * dwell)
+    goal, direct = Goal(radius_m / _TOLERANCES, slow_mps, (x, y, z)), len(places_m) == 1
+    braked_s = situation.on_grid(start_s + (2 * burns + _SPARE_DWELLS) * dwell)
     return _Place(goal, radius_m, braked_s if direct else _moved_by_s(situation, goal), direct)
 
 
@@ -163,7 +169,9 @@ def _moved_by_s(situation: Situation, goal: Goal) -> float:
     authority = scenario.thruster.max_impulse_mps / dwell
     limit_mps = float(allowed_speed_mps(scenario, np.array([state[:3], goal.position_m])).min())
     needed_s = float(norm(state[3:])) / authority + 2 * math.sqrt(distance_m / authority)
-    needed_s = max(needed_s, distance_m / max(limit_mps, goal.speed_tolerance_mps)) + 3 * dwell
+    needed_s = (
+        max(needed_s, distance_m / max(limit_mps, goal.speed_tolerance_mps)) + _SPARE_DWELLS * dwell
+    )
     span_s = max(2 * needed_s, _MOVE_ORBITS * scenario.orbit.period_s)
     return situation.on_grid(situation.opportunity_s + span_s)
 
@@ -175,7 +183,7 @@ def _others(situation: Situation, stop_m: Array) -> Array:
     widest_m = max(float(situation.forecast.radius_m.max(initial=0.0)), float(norm(stop_m)))
     least_m = min(float(least_radii_m(scenario, frames, stop_m, free=True)), widest_m)
     nearest_m = max(least_m, scenario.goal.position_tolerance_m)
-    steps_m = np.geomspace(nearest_m, 4 * max(widest_m, 10 * nearest_m), _SHELLS)[:, None]
+    steps_m = np.geomspace(nearest_m, _REACH * max(widest_m, _REACH * nearest_m), _SHELLS)[:, None]
     both_m = np.vstack([np.zeros((1, 1)), steps_m, -steps_m])
     places = [(stop_m + steps_m[..., None] * DIRECTIONS).reshape(-1, 3)]
     places.append((stop_m + both_m) * (0, 1, 0))

@@ -28,10 +28,13 @@ class PublishedBounds:
     OBSTACLE_CURVATURE = 7.59e-7
     BEHIND_CURVATURE = 3.444e-4
     THIRD_DERIVATIVE = 4.103e-6
+    #: The margin of a piece, after a burn (and at most this part of V), and for a coast.
+    BURN_TOLERANCE, VALUE_SHARE, COAST_TOLERANCE = 1e-4, 0.01, 1e-6
 
     def __init__(self, lyapunov: Lyapunov, value: float, span_s: float, burning: bool) -> None:
         self._lyapunov, self._value, self._span_s = lyapunov, value, span_s
-        tolerance = max(min(1e-4, 0.01 * value) if burning else 1e-6, 1e-300)
+        after_burn = min(self.BURN_TOLERANCE, self.VALUE_SHARE * value)
+        tolerance = max(after_burn if burning else self.COAST_TOLERANCE, 1e-300)
         third = self.THIRD_DERIVATIVE * value
         wanted = math.ceil(span_s * math.sqrt(third / (2 * tolerance)))
         self.stability_pieces = min(max(wanted, 1), MAX_STABILITY_PIECES)

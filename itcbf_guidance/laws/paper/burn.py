@@ -19,13 +19,19 @@ from .starts import best_starts, search_grid
 
 #: J, where the cost is (uᵀu + J·d²)/2.
 SLACK_WEIGHT = 20.0
+#: The models are fitted at most this often, until they agree with the exact cost to this part.
 _MAX_FITS = 12
 _COST_TOLERANCE = 1e-5
 # The barriers are aimed this part of the range below zero, so that the exact flow keeps them.
 _BACK_OFF = 2e-8
 # When no burn is safe, this much violation costs as much as 1 m/s.
 _VIOLATION_M = 0.01
+# A move of less than this part of the impulse is no progress.
 _STALL = 1e-4
+# The models are fitted to impulses this part of the homing speed apart, or of the speed that
+# crosses this many radii in the span. Wider bends them, and closer than this drowns in round-off.
+_SPACING, _SPACING_RADII, _LEAST_SPACING_MPS = 2e-3, 5, 1e-5
+# The grid of starts is flown in batches of about this many terms, which bounds the memory.
 _GRID_BATCH = 100_000
 
 
@@ -74,7 +80,8 @@ class _Solver:
         homing = speed + distance / span_s
         self._scale_mps = homing + 2 * max(radii, default=0.0) / span_s + 1e-6
         self._back_off_m = _BACK_OFF * (distance + speed * span_s) + 1e-7
-        spacing = max(2e-3 * min(homing, 5 * min(radii, default=math.inf) / span_s), 1e-5)
+        rounding = _SPACING_RADII * min(radii, default=math.inf) / span_s
+        spacing = max(_SPACING * min(homing, rounding), _LEAST_SPACING_MPS)
         points, fit = _stencil(self._size)
         units = np.array([1.0] + [1 / spacing] * self._size)
         self._points = spacing * points

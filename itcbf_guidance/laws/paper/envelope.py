@@ -31,10 +31,10 @@ class Envelope:
         self._most_momentum = momentum + drift
         self._energy = speed_squared / 2 - mu / radius * (1 - gravity.oblateness(radius))
         self._strongest_mu = mu * (1 + abs(gravity.j2))
-        pace = self._strongest_mu / self._least_momentum
+        transverse_mps = self._strongest_mu / self._least_momentum
         #: A bound on the size of the radial speed.
-        self.climb_mps = np.sqrt(np.maximum(pace**2 + 2 * self._energy, 0.0))
-        periapsis = self._least_momentum / (pace + self.climb_mps)
+        self.climb_mps = np.sqrt(np.maximum(transverse_mps**2 + 2 * self._energy, 0.0))
+        periapsis = self._least_momentum / (transverse_mps + self.climb_mps)
         # A steep orbit's periapsis says little, but half the radius takes time to lose.
         fall = np.abs(climb) * span_s + gravity.acceleration_bound(radius / 2) * (span_s**2 / 2)
         fall = np.minimum(np.where(fall < radius / 2, fall, np.inf), self.climb_mps * span_s)

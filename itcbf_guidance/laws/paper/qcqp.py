@@ -15,10 +15,14 @@ from scipy.optimize import nnls
 
 from ...orbit.arrays import Array
 
+#: The steps end once one is this small a part of the impulse, with the slack's cost this near.
 _MAX_STEPS = 20
 _STEP_TOLERANCE = 1e-2
 _COST_TOLERANCE = 1e-6
+#: No curvature counts as less than this part of the greatest, or a step along it would be wild.
 _LEAST_CURVATURE = 0.05
+#: A discriminant under this part of its greatest value is taken for a double root.
+_DOUBLE_ROOT = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +99,7 @@ def _first_guess(forms: Array, centre: Array, stride: float) -> tuple[Array, Arr
     steepness = float(slope.dot(slope))
     discriminant = steepness**2 - value * float(slope.dot(bend).dot(slope))
     # Near a double root the slope vanishes, and the multiplier has no bound.
-    if value <= 0 or discriminant <= 0.01 * steepness**2 or any(centre.tolist()):
+    if value <= 0 or discriminant <= _DOUBLE_ROOT * steepness**2 or any(centre.tolist()):
         return point, 0 * bend
     root = math.sqrt(discriminant)
     reach = min(value / (steepness + root), stride / math.sqrt(steepness))

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...orbit.arrays import Array
 
+#: The grid's shells, and the most basins that are descended. More find rarer minima, more slowly.
 _RADII = np.geomspace(0.02, 1.0, 12)
 _MAX_STARTS = 4
 
