@@ -50,7 +50,7 @@ def unnoticed(run: Run) -> bool:
     """Whether the first breach lay inside the span that the newest decision then certified."""
     for start_s, _, _ in breaches(run)[:1]:
         newest = [row for row in run.decisions if row.time_s <= start_s + EPSILON_S][-1]
-        return newest.certified and newest.certified_until_s > start_s + EPSILON_S
+        return bool(newest.certified and newest.certified_until_s > start_s + EPSILON_S)
     return False
 
 
