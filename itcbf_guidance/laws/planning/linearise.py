@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from ...orbit.arrays import Array, apply, dot, norm
+from ...safety.situation import Situation
 from ...safety.spread import PIECE_RAD
 from ...safety.tube import Tube, split
 from ...safety.values import Estimate, Schedule
 from ...scenario.model import Errors
 from .arrival import Arrival
 from .cuts import cutters_for
-from .cuts.base import Cuts, Intent
+from .cuts.base import Cuts, Intent, Route
 from .cuts.drifts import DriftCuts, Drifts
 from .dispersion import correction_lag_s
 from .room import ESTIMATED, SPARE, Room, closed_loop_room, funnel, open_loop_room
@@ -37,13 +38,12 @@ _RAMP_DWELLS, _RAMP_ORBITS = 0.5, 0.025
 _CONTINUATION = 1.4
 
 
-def intent_of(task: Task) -> Intent:
+def intent_of(situation: Situation, arrival: Arrival | None, route: Route | None = None) -> Intent:
     """What the cuts need to know of a task."""
-    situation, arrival = task.situation, task.arrival
     if arrival is None:
-        return Intent(task.route)
+        return Intent(route or {})
     extra_s = _CONTINUATION * situation.full_lookahead_s * (situation.scenario.errors != Errors())
-    return Intent(task.route, arrival.time_s, correction_lag_s(situation), extra_s)
+    return Intent(route or {}, arrival.time_s, correction_lag_s(situation), extra_s)
 
 
 class Linearisation:
@@ -62,7 +62,7 @@ class Linearisation:
             shift = situation.reference.at(now).inverse @ (situation.state - origin)
             situation = replace(situation, estimate=Estimate(now, origin), pending=Schedule())
         self._about, self._task, self._impulses = situation, task, impulses
-        self._intent, self._slots_s = intent_of(task), task.slots.times_s
+        self._intent, self._slots_s = intent_of(situation, arrival, task.route), task.slots.times_s
         self._dwell_s = situation.scenario.timing.dwell_time_s
         self.options: dict[str, Sequence[Any]] = {}
         kicks = situation.reference.frames(self._slots_s).inverse[:, :, 3:]

@@ -1,21 +1,29 @@
 """What is wrong with a goal itself, so that no search need be made for a way to it."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from ...orbit.arrays import norm, unit
+from ...orbit.arrays import Array, norm, unit
 from ...safety.barriers.obstacles import KeepOutSpheres
 from ...safety.certificate import certify
 from ...safety.situation import Situation
 from ...safety.values import Estimate, Schedule
-from ...scenario.model import Errors
+from ...scenario.model import Errors, Goal
 from .arrival import Arrival
-from .cuts.base import Intent
 from .cuts.drifts import Drifts
+from .linearise import intent_of
+from .room import SPARE
 
 #: The tolerances are leaned on in the best direction, and that is chosen afresh this often.
 _LEANINGS = 3
+#: How much of them may be leaned on. The rest is left to arrive in.
+_LEANS = (0.2, 0.4, 0.6, 0.8)
+#: A tolerance that would help less than this part of what the other does is left whole.
+_USEFUL = 0.1
+#: With less room than this over the forecast errors, the gate may well refuse the last burn.
+_LEAST_SPARE = 1.03
 _DRIFT_ERRORS = (
     "acceleration_mps2",
     "velocity_mps",
@@ -24,6 +32,14 @@ _DRIFT_ERRORS = (
     "position_m",
     "position_fraction",
 )
+
+
+class _Pass(NamedTuple):
+    """A drift's margin from a zone, and its gradient by the state that the drift begins in."""
+
+    margin_m: float
+    zone: int
+    slope: Array
 
 
 def blocker(situation: Situation, arrival: Arrival) -> str | None:
@@ -50,50 +66,78 @@ def blocker(situation: Situation, arrival: Arrival) -> str | None:
     return None
 
 
-def unproved_drift(
-    situation: Situation, arrival: Arrival, intent: Intent, lean: bool
-) -> str | None:
-    """Why the drift from the goal cannot be proved clear, if it cannot.
+class GoalDrift:
+    """The drift from a goal, should the thrusters die on arriving, and the best place within it."""
 
-    With `lean`, the chaser is given the best of its tolerances.
-    """
-    if not situation.forecast.passive_safety_s.any():
-        return None
-    margin_m, zone = _drift_margin(situation, arrival, intent, lean)
-    if margin_m >= 0:
-        return None
-    scenario = situation.scenario
+    def __init__(self, situation: Situation, arrival: Arrival) -> None:
+        self._situation, self._arrival = situation, arrival
+        self._when = np.array([arrival.time_s])
+        self._drifts = Drifts(situation, intent_of(situation, arrival), self._when)
 
-    def without(errors: Errors) -> float:
-        changed = replace(situation, scenario=replace(scenario, errors=errors))
-        return _drift_margin(changed, arrival, intent, lean)[0]
+    def leaned(self) -> Goal | None:
+        """The part of the goal from which the drift is clear, or None if there is none.
 
-    name = KeepOutSpheres(situation, drifting=True).name(zone).removeprefix("drift ")
-    where = "at the goal" if norm(arrival.state[3:]) else "at rest there"
-    within = f"within its passive_safety_s of {situation.forecast.passive_safety_s[zone]:g} s"
-    if scenario.errors == Errors() or without(Errors()) < 0:
-        return f"{where}, the chaser would drift into {name} {within}"
-    keys = [key for key in _DRIFT_ERRORS if getattr(scenario.errors, key)]
-    gains = {key: without(replace(scenario.errors, **{key: 0.0})) - margin_m for key in keys}
-    key = max(gains, key=gains.__getitem__, default=None)
-    blame = f", most of all errors.{key}" if key and gains[key] > 0 else ""
-    return f"{where}, the errors allow a drift into {name} {within}{blame}"
+        A goal whose own drift is too near a zone may still do, if the chaser arrives to one side
+        or a little fast. It leans on the tolerances no more than it takes to have room to spare.
+        """
+        arrival, goal = self._arrival, self._arrival.goal
+        if self._worst(arrival.state, SPARE).margin_m >= 0:
+            return goal
+        lean = self._lean()
+        for share in _LEANS:
+            state = arrival.state + share * lean
+            if self._worst(state, SPARE).margin_m >= 0:
+                break
+        else:
+            if self._worst(state, _LEAST_SPARE).margin_m < 0:
+                return goal if self._worst(arrival.state, _LEAST_SPARE).margin_m >= 0 else None
+        (x, y, z, u, v, w), (taken_m, taken_mps) = state.tolist(), norm(share * lean.reshape(2, 3))
+        tolerances = goal.position_tolerance_m - taken_m, goal.speed_tolerance_mps - taken_mps
+        return Goal(*tolerances, (x, y, z), velocity_mps=(u, v, w))
 
+    def problem(self) -> str | None:
+        """Why the drift from the goal's own state cannot be proved clear, if it cannot."""
+        situation, state = self._situation, self._arrival.state
+        scenario, worst = situation.scenario, self._worst(state, _LEAST_SPARE)
+        if worst.margin_m >= 0:
+            return None
 
-def _drift_margin(
-    situation: Situation, arrival: Arrival, intent: Intent, lean: bool
-) -> tuple[float, int]:
-    """The least margin of the drift from the goal, and the zone that it is from."""
-    when, state = np.array([arrival.time_s]), arrival.state
-    drifts, inverse = Drifts(situation, intent, when), situation.reference.at(when[0]).inverse
-    best, pull = (-np.inf, 0), np.zeros((2, 3))
-    for _ in range(_LEANINGS + 1 if lean else 1):
-        cuts = drifts.cuts(drifts.constants(when, state[None])[0], when[0], when[0], Schedule())
-        margins = cuts.margins_m - cuts.spread_m
-        if not (margins < 0).any():
-            return float(margins.min(initial=np.inf)), 0
+        def without(key: str) -> float:
+            changed = replace(scenario, errors=replace(scenario.errors, **{key: 0.0}))
+            drift = GoalDrift(replace(situation, scenario=changed), self._arrival)
+            return drift._worst(state, _LEAST_SPARE).margin_m
+
+        name = KeepOutSpheres(situation, drifting=True).name(worst.zone).removeprefix("drift ")
+        where = "at the goal" if norm(state[3:]) else "at rest there"
+        horizon_s = situation.forecast.passive_safety_s[worst.zone]
+        within = f"within its passive_safety_s of {horizon_s:g} s"
+        if self._worst(state, 0.0).margin_m < 0:
+            return f"{where}, the chaser would drift into {name} {within}"
+        margins = {key: without(key) for key in _DRIFT_ERRORS if getattr(scenario.errors, key)}
+        key = max(margins, key=margins.__getitem__, default=None)
+        blame = f", most of all errors.{key}" if key and margins[key] > worst.margin_m else ""
+        return f"{where}, the errors allow a drift into {name} {within}{blame}"
+
+    def _lean(self) -> Array:
+        """The change of state, as large as can be proved an arrival, that helps the drift most."""
+        arrival, pull, lean = self._arrival, np.zeros((2, 3)), np.zeros(6)
+        for _ in range(_LEANINGS):
+            worst = self._worst(arrival.state + _LEANS[-1] * lean, SPARE)
+            if worst.margin_m >= 0:
+                break
+            pull = pull + unit(worst.slope.reshape(2, 3))
+            gains = arrival.allowed * norm(worst.slope.reshape(2, 3))
+            useful = gains > _USEFUL * gains.max()
+            lean = ((arrival.allowed * useful)[:, None] * unit(pull)).ravel()
+        return lean
+
+    def _worst(self, state: Array, spare: float) -> _Pass:
+        """The nearest pass of the drift from `state`, with this many times its errors."""
+        drifts, time_s = self._drifts, self._arrival.time_s
+        cuts = drifts.cuts(drifts.constants(self._when, state[None])[0], time_s, time_s, Schedule())
+        if not len(cuts.times_s):
+            return _Pass(np.inf, 0, np.zeros(6))
+        margins = cuts.margins_m - spare * (cuts.spread_m + cuts.pad_m)
         worst = int(np.argmin(margins))
-        best = max(best, (float(margins[worst]), int(cuts.zones[worst])))
-        pull = pull + unit((cuts.covectors[worst] @ inverse).reshape(2, 3))
-        state = arrival.state + (arrival.allowed[:, None] * unit(pull)).ravel()
-    return best
+        slope = cuts.covectors[worst] @ self._situation.reference.at(time_s).inverse
+        return _Pass(float(margins[worst]), int(cuts.zones[worst]), slope)

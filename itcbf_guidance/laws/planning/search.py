@@ -21,8 +21,10 @@ _MAX_STEPS = 14
 #: A descent ends after so many steps in a row that each gain less than this part of the cost.
 _STALLS, _STALL = 3, 0.03
 #: A convex program that cannot be met may be a poor model of the task, but seldom for long. Its
-#: shortfall must shrink to this part at each step.
-_PROGRESS = 0.6
+#: shortfall must shrink to this part at each step, and be gone within so many solves.
+_PROGRESS, _MOST_UNMET_SOLVES = 0.6, 30
+#: A descent is given up if its fuel still grows at this many times a rival's cost.
+_HOPELESS = 3.0
 #: Fuel at a slot with no burn yet is this much dearer, which keeps a plan from scattering. It is
 #: more if every burn has an error of its own.
 _NOVELTY, _ERRING_NOVELTY = 1.002, 1.05
@@ -30,10 +32,11 @@ _NOVELTY, _ERRING_NOVELTY = 1.002, 1.05
 _FUEL_WEIGHT = 0.03
 
 
-def descend(task: Task, guess: Schedule, gain: float = 5e-3) -> Answer:
+def descend(task: Task, guess: Schedule, gain: float = 5e-3, rival: float = np.inf) -> Answer:
     """Refine `guess` until it is feasible and a step gains less than `gain` of its cost.
 
     A transfer also gains slots, wherever its primer says that a burn would gain as much.
+    `rival` is the cost of an answer that is already known.
     """
     situation, slots = task.situation, task.slots
     smallest, largest = smallest_burn_mps(situation), largest_burn_mps(situation)
@@ -70,7 +73,9 @@ def descend(task: Task, guess: Schedule, gain: float = 5e-3) -> Answer:
         impulses = program.solve(impulses, smallest)
         solves, promised = solves + program.solves, _cost(task, impulses) + rows.penalty(impulses)
         shortfall = 0.0 if rows.met_by(impulses) else rows.penalty(impulses)
-        if shortfall > _PROGRESS * unmet and not model.options:
+        stuck = shortfall > _PROGRESS * unmet and not model.options
+        diverging = steps and norm(impulses).sum() > max(fuel, _HOPELESS * rival)
+        if stuck or diverging or (shortfall and solves > _MOST_UNMET_SOLVES):
             break
         unmet, places = shortfall or np.inf, np.zeros(0, int)
         if task.arrival and (gain < 1 or shortfall):
@@ -119,7 +124,9 @@ def explore(
         if (other := next(fresh, None)) is None:
             break
         tried.add(_key(other))
-        answer = descend(replace(task, route=other), guess, gain)
+        answer = descend(
+            replace(task, route=other), guess, gain, best.cost if best.feasible else np.inf
+        )
         spent += answer.effort
         options = {**answer.options, **options}
         if answer.beats(best):

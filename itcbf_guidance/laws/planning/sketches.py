@@ -96,9 +96,9 @@ class Sketches:
             left &= ~(sketch.resembles(now, times, spans) & (latest[index] | ~latest))
             rank += 1
 
-    def guess(self, sketch: Sketch) -> tuple[Schedule, Route]:
-        """The burns of a sketch, and when they pass the corridor's mouth."""
-        state, passage, route = self._state, Schedule(), self._route
+    def guess(self, sketch: Sketch, state: Array) -> tuple[Schedule, Route]:
+        """A sketch's burns, to a `state` near its own, and when they pass the corridor's mouth."""
+        passage, route = Schedule(), self._route
         reached_s = max(sketch.time_s - sketch.passage_s, self._first_s)
         if self._mouth_m is not None:
             way = hops(

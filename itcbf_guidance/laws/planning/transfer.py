@@ -12,8 +12,7 @@ from ...safety.values import Schedule
 from ...scenario.model import Errors, Goal
 from .arrival import Arrival
 from .cuts import cutters_for
-from .linearise import intent_of
-from .obstruction import blocker, unproved_drift
+from .obstruction import GoalDrift, blocker
 from .search import descend, explore
 from .sketches import Sketch, Sketches
 from .slots import Slots
@@ -89,49 +88,60 @@ def _search(situation: Situation, goal: Goal, earliest_s: float, latest_s: float
     sketches = Sketches(situation, state, earliest_s, latest_s)
     exact = situation.scenario.errors == Errors()
     effort, gain = (_EFFORT, _GAIN) if exact else (_EFFORT_UNDER_ERRORS, _GAIN_UNDER_ERRORS)
-    best: tuple[Answer, Task, Sketch] | None = None
-    spent, obstructions, tried = 0, [], None
+    best: tuple[Answer, Arrival, Sketch] | None = None
+    spent, obstructed = 0, None
     for sketch in itertools.islice(sketches, _MOST_SKETCHES):
+        good_enough = _AS_GOOD * sketch.fuel_mps
         if spent > (effort if best else _WHOLE_PATIENCE):
             break
         if best and (
-            best[0].cost < _AS_GOOD * sketch.fuel_mps
+            best[0].cost < good_enough
             or best[2].resembles(situation.time_s, sketch.time_s, sketch.passage_s)
         ):
             continue
-        arrival = Arrival.at(situation, goal, sketch.time_s)
-        guess, route = sketches.guess(sketch)
+        if (arrival := _clear_arrival(situation, goal, sketch.time_s)) is None:
+            obstructed = obstructed or Arrival.at(situation, goal, sketch.time_s)
+            continue
+        guess, route = sketches.guess(sketch, arrival.state)
         # The sketch knows of nothing in the way, which may call for a burn at once.
         at_once = bool(cutters_for(situation))
         task = replace(_task(situation, arrival, guess, _SPREAD, at_once), route=route)
-        if name := blocker(situation, arrival):
-            obstructions.append(f"it lies inside {name}")
-        elif cause := unproved_drift(situation, arrival, intent_of(task), lean=True):
-            obstructions.append(cause)
-        else:
-            # An early arrival that fails is soon given up for the latest, which has more room.
-            left = effort - spent if best else effort
-            patience = _PATIENCE if sketch.time_s >= latest_s and not best else effort
-            good_enough = _AS_GOOD * sketch.fuel_mps
-            answer = explore(task, guess, max(left, 1), gain, good_enough, patience)
-            if answer.cost > good_enough:
-                answer = _retimed(task, answer, guess, gain)
-            spent, tried = spent + answer.effort, tried or task
-            if answer.feasible and (best is None or answer.beats(best[0], _AS_GOOD - 1)):
-                best = answer, task, sketch
-                if answer.cost <= good_enough:
-                    break
+        # An early arrival that fails is soon given up for the latest, which has more room.
+        patience = _PATIENCE if sketch.time_s >= latest_s and not best else effort
+        answer = explore(
+            task, guess, effort - spent if best else effort, gain, good_enough, patience
+        )
+        if answer.cost > good_enough:
+            answer = _retimed(task, answer, guess, gain)
+        spent += answer.effort
+        if answer.feasible and (best is None or answer.beats(best[0], _AS_GOOD - 1)):
+            best = answer, arrival, sketch
+            if answer.cost <= good_enough:
+                break
     if best:
-        answer, task, _ = best
-        assert task.arrival is not None
-        return Transfer(answer.schedule, task.arrival)
-    if not tried or not tried.arrival:
-        raise NoTransfer(f"the goal cannot be reached: {obstructions[0]}")
+        return Transfer(best[0].schedule, best[1])
+    if obstructed and not spent:
+        name = blocker(situation, obstructed)
+        cause = f"it lies inside {name}" if name else GoalDrift(situation, obstructed).problem()
+        raise NoTransfer(f"the goal cannot be reached: {cause}")
     if not sketches.reachable:
         raise NoTransfer(_TOO_SOON)
-    cause = unproved_drift(situation, tried.arrival, intent_of(tried), lean=False)
-    why = f": {cause}" if cause else ""
+    why = ""
+    if situation.forecast.passive_safety_s.any():
+        cause = GoalDrift(situation, Arrival.at(situation, goal, latest_s)).problem()
+        why = f": {cause}" if cause else ", with every drift on the way passively safe"
     raise NoTransfer(f"no safe path was found that reaches the goal by the deadline{why}")
+
+
+def _clear_arrival(situation: Situation, goal: Goal, time_s: float) -> Arrival | None:
+    """An arrival at the goal, or at a part of it, that no constraint forbids."""
+    arrival = Arrival.at(situation, goal, time_s)
+    if blocker(situation, arrival):
+        return None
+    if not situation.forecast.passive_safety_s.any():
+        return arrival
+    part = GoalDrift(situation, arrival).leaned()
+    return part and Arrival.at(situation, part, time_s)
 
 
 def revise_transfer(
