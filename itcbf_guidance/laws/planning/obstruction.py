@@ -19,7 +19,7 @@ from .room import SPARE
 #: The tolerances are leaned on in the best direction, and that is chosen afresh this often.
 _LEANINGS = 3
 #: How much of them may be leaned on. The rest is left to arrive in.
-_LEANS = (0.2, 0.4, 0.6, 0.8)
+_LEANS = (0.2, 0.4, 0.6, 0.75, 0.9)
 #: A tolerance that would help less than this part of what the other does is left whole.
 _USEFUL = 0.1
 #: With less room than this over the forecast errors, the gate may well refuse the last burn.

@@ -13,8 +13,6 @@ from .rows import REQUIRED, SKIPPED, WANTED, Rows
 _FIRST_ROWS, _MORE_ROWS, _MAX_ROUNDS = 55, 35, 8
 #: How often small burns are dropped or raised, and the price of one that stays too small.
 _ROUNDINGS, _TOO_SMALL_PRICE = 4, 1e4
-#: More than any row's multiplier can be, where the cost is the distance from the nominal burn.
-_TIE_PRICE = 4.0
 #: A burn under this part of the largest is an artefact of the solver, or not worth its dwell.
 _DUST = 2e-4
 #: The other burns make up for rounded ones, unless the penalty is under this part of the fuel.
@@ -23,7 +21,7 @@ _HARM = 0.01
 
 @dataclass(eq=False)
 class Program:
-    """Least Σ cost_k·|u_k| with |u_k| ≤ cap_k, plus |u_0 − nominal| if there is a nominal burn.
+    """Least Σ cost_k·|u_k| with |u_k| ≤ cap_k.
 
     `multipliers` are the rows', at the optimum with no least impulse.
     """
@@ -31,7 +29,6 @@ class Program:
     rows: Rows
     cost: Array
     cap: Array
-    nominal: Array | None = None
     solves: int = 0
     multipliers: Array = field(default_factory=lambda: np.zeros(0))
 
@@ -72,8 +69,7 @@ class Program:
         impulses = np.zeros_like(guess)
         if len(slots):
             rows = Rows.joined([self.rows, *more], len(self.cost)).only(slots)
-            nominal = self.nominal if slots[0] == 0 else None
-            narrower = Program(rows, self.cost[slots], self.cap[slots], nominal)
+            narrower = Program(rows, self.cost[slots], self.cap[slots])
             impulses[slots] = narrower.relaxed(guess[slots])
             self.solves += narrower.solves
         return impulses
@@ -114,23 +110,12 @@ class Program:
         (matrix, floor, price, size), cost, cap = self.rows.scaled(chosen), self.cost, self.cap
         if not len(floor):
             matrix, floor, price = np.zeros((1, len(cost), 4)), -np.ones(1), np.ones(1)
-        if self.nominal is not None:
-            # One more cone holds u_0 − nominal, tied to u_0 by rows in both directions.
-            ties = np.zeros((6, len(cost) + 1, 4))
-            ties[:, 0, 1:] = np.vstack([np.eye(3), -np.eye(3)])
-            ties[:, -1] = -ties[:, 0]
-            matrix = np.vstack([np.pad(matrix, ((0, 0), (0, 1), (0, 0))), ties])
-            floor, price = (
-                np.append(floor, ties[:, 0, 1:] @ self.nominal),
-                np.append(price, [_TIE_PRICE] * 6),
-            )
-            cost, cap = np.append(cost, 1.0), np.append(cap, 2 * (cap[0] + norm(self.nominal)))
         tight = bool(chosen[:, REQUIRED].any())
         for x, duals in solve_with_duals(matrix, floor, price, cost, cap, tight):
             self.multipliers = np.bincount(
                 np.nonzero(chosen)[0], duals[: len(size)] / size, len(chosen)
             )
-            yield x[: len(self.cost), 1:]
+            yield x[:, 1:]
 
 
 def _spread(indices: Array, most: int) -> Array:

@@ -28,8 +28,6 @@ _HOPELESS = 3.0
 #: Fuel at a slot with no burn yet is this much dearer, which keeps a plan from scattering. It is
 #: more if every burn has an error of its own.
 _NOVELTY, _ERRING_NOVELTY = 1.002, 1.05
-#: With a nominal burn, fuel matters this much beside the distance from it.
-_FUEL_WEIGHT = 0.03
 
 
 def descend(task: Task, guess: Schedule, gain: float = 5e-3, rival: float = np.inf) -> Answer:
@@ -54,8 +52,12 @@ def descend(task: Task, guess: Schedule, gain: float = 5e-3, rival: float = np.i
             break
         rows, sizes = model.rows, norm(impulses)
         options.update({**model.options, **options})
+        if task.arrival and model.options:
+            gain = min(gain, _STALL)  # A path that has been rerouted is worth refining.
+        if not (steps or task.arrival or sizes.any() or options or rows.penalty(impulses)):
+            return Answer(Schedule(), True, 0.0, options, 1)
         if steps and sizes.max() <= largest:
-            cost = _cost(task, impulses) + rows.penalty(impulses)
+            cost = _cost(rows, impulses)
             feasible = rows.met_by(impulses) and not model.options
             answer = Answer(slots.schedule(impulses), feasible, cost, options, 0)
             best = answer if answer.beats(best, 0.0) else best
@@ -69,13 +71,16 @@ def descend(task: Task, guess: Schedule, gain: float = 5e-3, rival: float = np.i
         fuel = float(sizes.sum())
         if steps == _MAX_STEPS:
             break
+        before = rows.penalty(impulses)
         program = _program(step, rows, np.where(sizes > 0, 1.0, novelty))
         impulses = program.solve(impulses, smallest)
-        solves, promised = solves + program.solves, _cost(task, impulses) + rows.penalty(impulses)
+        solves, promised = solves + program.solves, _cost(rows, impulses)
         shortfall = 0.0 if rows.met_by(impulses) else rows.penalty(impulses)
-        stuck = shortfall > _PROGRESS * unmet and not model.options
-        diverging = steps and norm(impulses).sum() > max(fuel, _HOPELESS * rival)
-        if stuck or diverging or (shortfall and solves > _MOST_UNMET_SOLVES):
+        stuck, spent = shortfall > _PROGRESS * unmet and not model.options, norm(impulses).sum()
+        # Cuts on opposite sides of a zone buy a little relief with any amount of fuel.
+        torn = fuel and spent > _HOPELESS**2 * fuel and shortfall > _PROGRESS * before
+        diverging = steps and spent > max(fuel, _HOPELESS * rival)
+        if stuck or torn or diverging or (shortfall and solves > _MOST_UNMET_SOLVES):
             break
         unmet, places = shortfall or np.inf, np.zeros(0, int)
         if task.arrival and (gain < 1 or shortfall):
@@ -97,9 +102,7 @@ def _program(task: Task, rows: Rows, weights: Array) -> Program:
     elapsed = (slots.times_s - situation.time_s) / (task.end_s - situation.time_s)
     weights = weights * (1 + task.haste * elapsed)
     cap = max(task.authority * largest, min(1.01 * smallest, largest)) * slots.capacity
-    if task.wish_mps is not None:
-        weights, cap[0] = weights * _FUEL_WEIGHT, largest
-    return Program(rows, weights, cap, task.wish_mps)
+    return Program(rows, weights, cap)
 
 
 def explore(
@@ -146,8 +149,5 @@ def _key(route: Route) -> str:
     return repr(sorted((name, np.round(choice, 3).tolist()) for name, choice in route.items()))
 
 
-def _cost(task: Task, impulses: Array) -> float:
-    fuel = float(norm(impulses).sum())
-    if task.wish_mps is None:
-        return fuel
-    return float(norm(impulses[0] - task.wish_mps)) + _FUEL_WEIGHT * fuel
+def _cost(rows: Rows, impulses: Array) -> float:
+    return float(norm(impulses).sum()) + rows.penalty(impulses)

@@ -18,10 +18,9 @@ class Task:
 
     arrival: where and when to end up. Such a plan will be corrected in flight, so it leaves room
         for a few dwells of error. Without one, the burns must be safe just as they stand.
-    wish_mps: keep the first burn near this, and not near zero.
     escape: violations cannot be avoided, so trade their depth against fuel.
     origin: the state for which the first guess was planned, if not the present one.
-    authority: the part of the largest impulse that may be used, a wished-for burn aside.
+    authority: the part of the largest impulse that may be used.
     haste: how much dearer fuel is at the end of the task than now.
     """
 
@@ -31,7 +30,6 @@ class Task:
     fixed: Schedule = field(default_factory=Schedule)
     arrival: Arrival | None = None
     route: Route = field(default_factory=dict)
-    wish_mps: Array | None = None
     escape: bool = False
     origin: Array | None = None
     authority: float = 1.0

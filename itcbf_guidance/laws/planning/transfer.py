@@ -21,8 +21,8 @@ from .task import Answer, Task
 #: Effort is counted in convex solves, never in seconds, so that a run repeats exactly. Errors
 #: cost more fuel than the last of a long search could save, so they get a shorter one.
 _EFFORT, _EFFORT_UNDER_ERRORS, _REVISION_EFFORT = 36, 18, 20
-#: With nothing found yet, a sketch gets this many solves, and all of them together so many.
-_PATIENCE, _WHOLE_PATIENCE, _MOST_SKETCHES = 80, 200, 6
+#: With nothing found yet, the sketches get this many solves, and the latest as many again.
+_PATIENCE, _MOST_SKETCHES = 100, 6
 #: Slots spread evenly beside those that the primer asks for, in a new plan and in a revision.
 _SPREAD, _REVISION_SPREAD = 12, 6
 #: A descent stops when a step gains less than this part, with no errors and with them.
@@ -89,10 +89,11 @@ def _search(situation: Situation, goal: Goal, earliest_s: float, latest_s: float
     exact = situation.scenario.errors == Errors()
     effort, gain = (_EFFORT, _GAIN) if exact else (_EFFORT_UNDER_ERRORS, _GAIN_UNDER_ERRORS)
     best: tuple[Answer, Arrival, Sketch] | None = None
-    spent, obstructed = 0, None
+    tried: list[tuple[Arrival, Task, Schedule, Answer]] = []
+    spent = 0
     for sketch in itertools.islice(sketches, _MOST_SKETCHES):
         good_enough = _AS_GOOD * sketch.fuel_mps
-        if spent > (effort if best else _WHOLE_PATIENCE):
+        if spent > (effort if best else _PATIENCE):
             break
         if best and (
             best[0].cost < good_enough
@@ -100,37 +101,40 @@ def _search(situation: Situation, goal: Goal, earliest_s: float, latest_s: float
         ):
             continue
         if (arrival := _clear_arrival(situation, goal, sketch.time_s)) is None:
-            obstructed = obstructed or Arrival.at(situation, goal, sketch.time_s)
             continue
         guess, route = sketches.guess(sketch, arrival.state)
         # The sketch knows of nothing in the way, which may call for a burn at once.
         at_once = bool(cutters_for(situation))
         task = replace(_task(situation, arrival, guess, _SPREAD, at_once), route=route)
-        # An early arrival that fails is soon given up for the latest, which has more room.
-        patience = _PATIENCE if sketch.time_s >= latest_s and not best else effort
-        answer = explore(
-            task, guess, effort - spent if best else effort, gain, good_enough, patience
-        )
+        answer = explore(task, guess, effort - spent * bool(best), gain, good_enough, effort // 2)
         if answer.cost > good_enough:
             answer = _retimed(task, answer, guess, gain)
         spent += answer.effort
+        tried.append((arrival, task, guess, answer))
         if answer.feasible and (best is None or answer.beats(best[0], _AS_GOOD - 1)):
             best = answer, arrival, sketch
-            if answer.cost <= good_enough:
-                break
     if best:
         return Transfer(best[0].schedule, best[1])
-    if obstructed and not spent:
-        name = blocker(situation, obstructed)
-        cause = f"it lies inside {name}" if name else GoalDrift(situation, obstructed).problem()
-        raise NoTransfer(f"the goal cannot be reached: {cause}")
-    if not sketches.reachable:
+    if tried and sketches.reachable:
+        # The latest arrival has the most room, so its ways round get a longer search.
+        arrival, task, guess, answer = max(tried, key=lambda attempt: attempt[0].time_s)
+        if answer.options and (answer := explore(task, guess, 0, gain, 0.0, _PATIENCE)).feasible:
+            return Transfer(answer.schedule, arrival)
+    if tried and not sketches.reachable:
         raise NoTransfer(_TOO_SOON)
-    why = ""
-    if situation.forecast.passive_safety_s.any():
-        cause = GoalDrift(situation, Arrival.at(situation, goal, latest_s)).problem()
-        why = f": {cause}" if cause else ", with every drift on the way passively safe"
-    raise NoTransfer(f"no safe path was found that reaches the goal by the deadline{why}")
+    raise NoTransfer(_cause(situation, Arrival.at(situation, goal, latest_s), bool(tried)))
+
+
+def _cause(situation: Situation, arrival: Arrival, searched: bool) -> str:
+    """Why there is no transfer, though the thruster could make one."""
+    if name := blocker(situation, arrival):
+        return f"the goal cannot be reached: it lies inside {name}"
+    cause = "no safe path was found that reaches the goal by the deadline"
+    if not situation.forecast.passive_safety_s.any():
+        return cause
+    if problem := GoalDrift(situation, arrival).problem():
+        return f"{cause if searched else 'the goal cannot be reached'}: {problem}"
+    return f"{cause}, with every drift on the way passively safe"
 
 
 def _clear_arrival(situation: Situation, goal: Goal, time_s: float) -> Arrival | None:
@@ -163,9 +167,10 @@ def revise_transfer(
             if overrun < least:
                 best, least = Transfer(revised, arrival), overrun
         # If the last burns have grown too large to end on the goal, it is better to take longer.
-        if least < _MOST_OVERRUN or (best and arrival_s - situation.opportunity_s > tail_s):
+        # Far from the end, a slip mends nothing that a new plan would not mend better.
+        if least < _MOST_OVERRUN or arrival_s - situation.opportunity_s > 2 * tail_s:
             break
-    if best is None and len(arrivals_s) and arrivals_s[-1] - situation.opportunity_s < tail_s:
+    if best is None and len(arrivals_s) and arrivals_s[-1] - situation.opportunity_s < tail_s / 2:
         # With no time left to make sure of arriving, a likely arrival is better than none.
         arrival = Arrival.at(situation, goal, arrivals_s[-1], proved=False)
         if (revised := _revised(situation, arrival, burns, origin)) is not None:
@@ -177,14 +182,12 @@ def _revised(
     situation: Situation, arrival: Arrival, burns: Schedule, origin: Array
 ) -> Schedule | None:
     """Burns for an arrival, at about the times of `burns` if that can be done."""
-    lattice = None
-    for anchors in (burns, None):
-        task = replace(_task(situation, arrival, anchors, _REVISION_SPREAD), origin=origin)
-        if lattice is not None and np.array_equal(lattice, task.slots.lattice_s):
-            break
-        lattice, answer = task.slots.lattice_s, descend(task, burns, gain=1.0)
-        if answer.options:
-            answer = explore(task, burns, _REVISION_EFFORT)
+    tasks = [_task(situation, arrival, anchors, _REVISION_SPREAD) for anchors in (burns, None)]
+    if np.array_equal(tasks[0].slots.lattice_s, tasks[1].slots.lattice_s):
+        tasks.pop()
+    for task in tasks:
+        effort = _REVISION_EFFORT
+        answer = explore(replace(task, origin=origin), burns, effort, gain=1.0, patience=2 * effort)
         if answer.feasible:
             return answer.schedule
     return None

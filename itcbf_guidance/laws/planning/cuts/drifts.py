@@ -103,10 +103,9 @@ class Drifts:
             for row, horizon_s in enumerate(self._horizons_s)
             if (count := int((self._times_s[nodes[:-1]] < end_s + horizon_s).sum()) + 1) > 1
         ]
-        parts = [cuts for cuts in found if cuts is not None]
-        if not parts:
+        if not found:
             return DriftCuts(np.zeros(0), np.zeros((0, 6)), *np.zeros((3, 0)), np.zeros(0, int))
-        return DriftCuts(*map(np.concatenate, zip(*parts, strict=True)))
+        return DriftCuts(*map(np.concatenate, zip(*found, strict=True)))
 
     def _sources(self, nodes: Array, states: Array, burns: Schedule) -> _Sources | None:
         """The chaser's errors at each node, if there are any.
@@ -155,9 +154,7 @@ class Drifts:
             _PUSH_ALLOWANCE * self._situation.scenario.errors.acceleration_mps2 * areas.sum(axis=1)
         )
 
-    def _pass(
-        self, row: int, nodes: Array, states: Array, sources: _Sources | None
-    ) -> DriftCuts | None:
+    def _pass(self, row: int, nodes: Array, states: Array, sources: _Sources | None) -> DriftCuts:
         """The cuts for one zone: one for each piece that is about the nearest of a pass."""
         zone, forecast = self._zones[row], self._situation.forecast
         axes, radius = forecast.semi_axes_m[zone], float(forecast.radius_m[zone])
@@ -178,9 +175,9 @@ class Drifts:
             shapes[:2] *= radii[..., None, None] ** 2
             blur = np.sqrt(np.abs(np.einsum("snii->sn", shapes))).sum(axis=0)
         reach = 2 * radius + STEP * norm(states[0, :3])
-        pieces = np.flatnonzero(gap / stretch.max() - blur - track_m < reach)
-        if not len(pieces):
-            return None
+        # A small burn moves a long drift far, so the nearest pass is cut however wide it is.
+        clear = gap / stretch.max() - blur - track_m
+        pieces = np.flatnonzero(clear <= max(clear.min(), 0.0) + reach)
 
         normals = unit(points * stretch)
         if (gap < -DEEP * radius).any():
