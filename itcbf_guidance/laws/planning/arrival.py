@@ -51,10 +51,12 @@ class Arrival:
         noise_mps = bounds[1] + errors.impulse_mps
         noise = np.array([(noise_mps + errors.acceleration_mps2 * dwell / 2) * dwell, noise_mps])
         spare = np.maximum(allowed - noise, _LEAST_SHARE * tolerances)
-        aimed = _AIM * spare * (1 - 2 * _BURNS_SHARE * bool(errors.impulse_fraction))
+        worst_mps = errors.impulse_fraction * min(situation.scenario.thruster.max_impulse_mps, 1e9)
+        budget = _BURNS_SHARE * spare
+        aimed = _AIM * (spare - 2 * np.minimum(budget, worst_mps * np.array([dwell, 1.0])))
         last_burn_s = situation.on_grid(time_s - _settle_s(situation, time_s))
         allowed = allowed if proved else tolerances
-        return cls(goal, time_s, last_burn_s, state, allowed, aimed, _BURNS_SHARE * spare)
+        return cls(goal, time_s, last_burn_s, state, allowed, aimed, budget)
 
     def faces(self, miss: Array) -> tuple[Array, Array, Array]:
         """Normals (12, 6) of boxes about `state`, and their allowed and their aimed half-widths.

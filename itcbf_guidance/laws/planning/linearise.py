@@ -209,7 +209,8 @@ class Linearisation:
         basis, miss = tube.frames.basis[node], tube.states[node] - arrival.state
         if self._faces is None:
             leaning = miss - basis @ self._applied[0]
-            if self._task.origin is None and self._impulses[-1].any():
+            astray = self._task.origin is None and norm(leaning[3:]) > arrival.allowed[1]
+            if astray and self._impulses[-1].any():
                 # A new plan saves most by cutting its last burn short.
                 leaning[3:] = self._impulses[-1]
             self._faces = arrival.faces(leaning)

@@ -8,10 +8,12 @@ import numpy as np
 from ...orbit.arrays import Array, norm, unit
 from ...safety.barriers.obstacles import KeepOutSpheres
 from ...safety.certificate import certify
+from ...safety.forecast import Forecast
 from ...safety.situation import Situation
-from ...safety.values import Estimate, Schedule
+from ...safety.values import Estimate, Schedule, Tracks
 from ...scenario.model import Errors, Goal
 from .arrival import Arrival
+from .cuts import cutters_for
 from .cuts.drifts import Drifts
 from .linearise import intent_of
 from .room import SPARE
@@ -44,24 +46,28 @@ class _Pass(NamedTuple):
 
 def blocker(situation: Situation, arrival: Arrival) -> str | None:
     """The name of a constraint on the path that the goal itself breaks at the time of arrival."""
-    scenario, forecast, time_s = situation.scenario, situation.forecast, arrival.time_s
-    # The margins allow for a forecast's error, and the forecast may be that far off besides.
-    aged = forecast.tracks(time_s).position_error_m if len(forecast) else None
-    unknown = 0.0 if aged is None else aged.max()
+    if not cutters_for(situation):
+        return None
+    forecast, time_s, goal = situation.forecast, arrival.time_s, arrival.goal
+    tracks, unknown_m = Tracks(time_s), 0.0
+    if len(forecast):
+        tracks = replace(forecast.tracks(time_s), passive_safety_s=None)
+        # The margins allow for a forecast's error, and the forecast may be that far off besides.
+        unknown_m = 2 * float(np.max(tracks.position_error_m))
+    # For one instant, a pinned zone is as good as a free one, and has no orbit to be flown.
+    tracks = replace(tracks, hill_fixed=np.ones(len(forecast)))
     there = Situation(
-        replace(scenario, errors=Errors()),
+        replace(situation.scenario, errors=Errors()),
         situation.reference,
         time_s,
         Estimate(time_s, arrival.state),
-        forecast,
+        Forecast(situation.reference, tracks, Errors(), names=forecast.names),
     )
-    margins = certify(there, Schedule(), time_s + 1e-3).margins
-    goal = arrival.goal
-    for name, margin in margins.items():
-        leeway = goal.position_tolerance_m + 2 * unknown
-        if name == "speed_limit":
-            leeway = goal.speed_tolerance_mps
-        if margin < -leeway and not name.startswith("drift "):
+    for name, margin in certify(there, Schedule(), time_s + 1e-3).margins.items():
+        on_speed = name == "speed_limit"
+        if -margin > (
+            goal.speed_tolerance_mps if on_speed else goal.position_tolerance_m + unknown_m
+        ):
             return name
     return None
 

@@ -1,5 +1,6 @@
 """When to arrive: rough transfers that ignore what is in the way, the most promising first."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -8,16 +9,17 @@ import numpy as np
 from ...orbit.arrays import Array, norm
 from ...safety.situation import Situation
 from ...safety.values import Schedule
+from .arrival import Arrival
 from .cuts.base import Route
 from .cuts.corridor import ENTRY, EXIT
 from .passage import hops, in_view, limited_s, mouth_m, quickest_s
 from .survey import Survey
 
 #: Arrival times are first tried this far apart, as an angle of the orbit, but no more of them
-#: than so many. The search then closes in on the best, this many at a time, to the finest angle.
-_COARSE_RAD, _FEWEST, _MOST, _CLOSER, _FINEST_RAD = 0.25, 12, 64, 12, 0.04
+#: than so many. The search then closes in on the best, this many at a time.
+_COARSE_RAD, _FEWEST, _MOST, _CLOSER = 0.25, 12, 64, 12
 #: An earlier arrival is flown if it costs no more than this part extra.
-_TIE = 0.005
+_TIE, _NOTHING_MPS = 0.005, 1e-6
 #: Arrivals within this part of the time of flight of one that was tried would fare no better.
 _ALIKE = 0.15
 #: The times to try for a passage of the corridor, over the quickest. Hovering on a radial axis
@@ -46,18 +48,20 @@ class Sketch:
 
 
 class Sketches:
-    """Ways to be at `state` at a time from `earliest_s` to `latest_s`.
+    """Ways to make the arrival `latest`, or the same at any time from `earliest_s` on.
 
     `reachable` is whether any is within the thruster's limit.
     """
 
-    def __init__(
-        self, situation: Situation, state: Array, earliest_s: float, latest_s: float
-    ) -> None:
+    def __init__(self, situation: Situation, latest: Arrival, earliest_s: float) -> None:
+        state, latest_s = latest.state, latest.time_s
         self._situation, self._state = situation, state
         now, first_s, here = situation.time_s, situation.opportunity_s, situation.state
         entrance, way_out = mouth_m(situation, state[:3]), mouth_m(situation, here[:3])
         self._mouth_m = entrance if way_out is None else None
+        # The mouth is only a point on the way, and has no tolerances.
+        self._leeway = 1.0 if self._mouth_m is None else 1e-6
+        self._radii = self._leeway * latest.aimed
         self._leaving, self._route = Schedule(), {}
         if entrance is None and way_out is not None and not in_view(situation, state[:3]):
             now = first_s = self._leave(way_out, latest_s)
@@ -87,7 +91,7 @@ class Sketches:
         left, rank = (excess < _EXCESS) | latest, 0
         while left.any():
             pool = left & latest if rank == 1 and (left & latest).any() else left
-            near = np.flatnonzero(pool & (fuel <= fuel[pool].min() * (1 + _TIE) + 1e-9))
+            near = np.flatnonzero(pool & (fuel <= fuel[pool].min() * (1 + _TIE) + _NOTHING_MPS))
             index = near[np.argmin(times[near])]
             least_mps = fuel[index] * (_CURVED_PASSAGE if spans[index] else 1.0)
             sketch = Sketch(float(times[index]), float(least_mps), float(spans[index]))
@@ -96,9 +100,9 @@ class Sketches:
             left &= ~(sketch.resembles(now, times, spans) & (latest[index] | ~latest))
             rank += 1
 
-    def guess(self, sketch: Sketch, state: Array) -> tuple[Schedule, Route]:
-        """A sketch's burns, to a `state` near its own, and when they pass the corridor's mouth."""
-        passage, route = Schedule(), self._route
+    def guess(self, sketch: Sketch, arrival: Arrival) -> tuple[Schedule, Route]:
+        """A sketch's burns, to an `arrival` near its own, and when they pass the mouth."""
+        state, passage, route = arrival.state, Schedule(), self._route
         reached_s = max(sketch.time_s - sketch.passage_s, self._first_s)
         if self._mouth_m is not None:
             way = hops(
@@ -107,7 +111,11 @@ class Sketches:
             state, passage, route = way.first[0], way.schedule(0), {ENTRY: reached_s}
         # A single burn cannot meet a whole state, and the survey's attempt would mislead.
         hasty = reached_s < self._first_s + self._situation.scenario.timing.dwell_time_s / 2
-        burns = Schedule() if hasty else self._survey.burns(reached_s, state)
+        burns = (
+            Schedule()
+            if hasty
+            else self._survey.burns(reached_s, state, self._leeway * arrival.aimed)
+        )
         return self._leaving + burns + passage, route
 
     def _leave(self, mouth_m: Array, latest_s: float) -> float:
@@ -135,18 +143,25 @@ class Sketches:
         return times
 
     def _closed_in(self, table: Array) -> Array:
-        """The table, with more times between the cheapest one's neighbours."""
-        while True:
-            time_s, span_s = table[np.argmin(table[:, 2]), :2]
-            times = np.unique(table[table[:, 1] == span_s, 0])
-            index = int(np.searchsorted(times, time_s))
-            low, high = times[max(index - 1, 0)], times[min(index + 1, len(times) - 1)]
-            finer = self._situation.reference.grid(low, max(high, low + 1e-3), _FINEST_RAD)
-            stride = max(len(finer) // (_MOST if len(finer) > _CLOSER**2 else _CLOSER), 1)
-            fresh = np.setdiff1d(self._on_grid(finer[1:-1:stride]), times)
-            if len(fresh) < 4:
-                return table
+        """The table, with more times about the cheapest until its neighbours cost about as much."""
+        for attempt in itertools.count():
+            time_s, span_s, fuel_mps, _ = table[np.argmin(table[:, 2])]
+            rows = table[table[:, 1] == span_s]
+            rows = rows[np.argsort(rows[:, 0])]
+            index = int(np.searchsorted(rows[:, 0], time_s))
+            beside = rows[max(index - 1, 0) : index + 2]
+            low, high = beside[0, 0], beside[-1, 0]
+            fresh = self._situation.reference.grid(low, max(high, low + 1e-3), _COARSE_RAD)
+            if len(fresh) < _CLOSER:
+                level = beside[:, 2].max() <= fuel_mps * (1 + 4 * _TIE) + _NOTHING_MPS
+                if level or fuel_mps < _NOTHING_MPS or (attempt and len(beside) < 3):
+                    break
+                fresh = np.linspace(low, high, _CLOSER)
+            fresh = np.setdiff1d(self._on_grid(fresh[:: -(-len(fresh) // _MOST)]), rows[:, 0])
+            if not len(fresh):
+                break
             table = np.vstack([table, self._scan(fresh, span_s)])
+        return table
 
     def _on_grid(self, times_s: Array) -> Array:
         period = self._situation.scenario.timing.sample_period_s
@@ -158,7 +173,9 @@ class Sketches:
         if self._mouth_m is not None:
             way = hops(self._situation, self._mouth_m, self._state, times - span_s, span_s)
             states, passage_mps = way.first, norm(way.impulses_mps).sum(axis=1)
-        fuel, excess = self._survey.costs(np.maximum(times - span_s, self._first_s), states)
+        fuel, excess = self._survey.costs(
+            np.maximum(times - span_s, self._first_s), states, self._radii
+        )
         # Whatever pushes the chaser has to be undone for as long as the flight lasts.
         pushed = self._situation.scenario.errors.acceleration_mps2 * (times - self._first_s) / 2
         fuel += passage_mps + pushed + self._leaving.delta_v_mps

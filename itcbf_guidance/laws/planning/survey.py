@@ -37,6 +37,17 @@ class Costs(NamedTuple):
     excess: Array
 
 
+class _Sweep(NamedTuple):
+    """The burn times (k,), their Γ, and each transfer's λ; then (n, k) arrays of its burns."""
+
+    times_s: Array
+    kicks: Array
+    duals: Array
+    sizes_mps: Array
+    primer: Array
+    caps_mps: Array
+
+
 class Survey:
     """Transfers from a Hill `state` at `start_s`, that burn from `first_s` to `last_s`."""
 
@@ -50,20 +61,20 @@ class Survey:
         if len(self._grid_s) < _FEWEST_TIMES:
             self._grid_s = np.linspace(first_s, last_s, _FEWEST_TIMES)
 
-    def costs(self, times_s: Array, states: Array) -> Costs:
-        """What it takes to be at each of `states` (n, 6) at its time."""
-        _, _, sizes, primer, caps = self._sweep(times_s, states, _SWEEPS)
+    def costs(self, times_s: Array, states: Array, radii: Array) -> Costs:
+        """What it takes to be within `radii` (2,) of each of `states` (n, 6) at its time."""
+        *_, sizes, primer, caps = self._sweep(times_s, states, radii, _SWEEPS)
         over = np.maximum(sizes - caps, 0.0)
         fuel = sizes.sum(axis=1)
         dearer = (over * np.maximum(primer - 1, 0.0)).sum(axis=1)
         return Costs(fuel + dearer, over.sum(axis=1) / np.maximum(fuel, 1e-300))
 
-    def burns(self, time_s: float, state: Array) -> Schedule:
+    def burns(self, time_s: float, state: Array, radii: Array) -> Schedule:
         """One transfer, with a burn at each peak of the primer that it needs. They are a guess."""
-        times, (kicks, dual), sizes, _, caps = self._sweep(
-            np.array([time_s]), state[None], _FINAL_SWEEPS
+        times, kicks, dual, sizes, _, caps = self._sweep(
+            np.array([time_s]), state[None], radii, _FINAL_SWEEPS
         )
-        used = np.flatnonzero(sizes[0] > _DUST * sizes.max())
+        used = np.flatnonzero(sizes[0] > _DUST * max(sizes.max(), radii[1]))
         if not len(used):
             return Schedule()
         directions = unit(dual[0] @ kicks[used])
@@ -87,16 +98,13 @@ class Survey:
         frames = self._reference.frames(distinct)[which]
         return flow_constants(self._reference.gravity.mu_m3ps2, frames, states)
 
-    def _sweep(
-        self, ends_s: Array, states: Array, sweeps: int
-    ) -> tuple[Array, tuple[Array, Array], Array, Array, Array]:
-        """The burn times (k,), Γ and λ; and (n, k) each burn's size, primer and limit."""
+    def _sweep(self, ends_s: Array, states: Array, radii: Array, sweeps: int) -> _Sweep:
         times = np.union1d(self._grid_s[self._grid_s < ends_s.max()], ends_s)
-        kicks = self._reference.frames(times).inverse[:, :, 3:]
-        change = self._constants(ends_s, states) - self._start
+        inverse = self._reference.frames(times).inverse
         # The constants differ in size by the square of the number of orbits.
-        scale = 1 / np.sqrt((kicks**2).sum(axis=(0, 2)) + 1e-6)
-        kicks, change = kicks * scale[:, None], (change * scale)[..., None]
+        scale = 1 / np.sqrt((inverse[:, :, 3:] ** 2).sum(axis=(0, 2)) + 1e-6)[:, None]
+        kicks = inverse[:, :, 3:] * scale
+        change = (self._constants(ends_s, states) - self._start)[..., None] * scale
         outer = (kicks @ kicks.swapaxes(1, 2)).reshape(-1, 36)
         cells = np.diff(times, prepend=times[0], append=times[-1])
         share = (cells[:-1] + cells[1:]) / (2 * self._dwell_s)
@@ -104,8 +112,11 @@ class Survey:
         # A burn at either end has its whole dwell to itself.
         weights = (share + at_ends) * (times <= ends_s[:, None])
         caps, guard = self._largest_mps * weights, 1e-13 * np.eye(6)
+        # Each tolerance acts as a burn that is free, and so is always at its limit.
+        misses = inverse[np.searchsorted(times, ends_s)] * scale
+        slack = np.zeros((len(ends_s), 1, 6))
         for sweep in range(sweeps + 1):
-            gramian = (weights @ outer).reshape(-1, 6, 6)
+            gramian = (weights @ outer).reshape(-1, 6, 6) + (misses * slack) @ misses.swapaxes(1, 2)
             gramian += guard * np.trace(gramian, axis1=1, axis2=2)[:, None, None] + 1e-290 * guard
             dual = np.linalg.solve(gramian, change)
             primer = np.sqrt(np.abs((dual * dual.swapaxes(1, 2)).reshape(-1, 36) @ outer.T))
@@ -115,7 +126,10 @@ class Survey:
             weights = np.minimum(grown, np.maximum(caps / primer, sizes / _EXCESS_PRICE))
             # Subnormal numbers are many times slower.
             weights *= weights > 1e-60
-        return times, (kicks, dual[..., 0]), sizes, primer, caps
+            if sweep:
+                worth = norm((dual.swapaxes(1, 2) @ misses).reshape(-1, 1, 2, 3))
+                slack = np.repeat(radii / (worth + 1e-30), 3, axis=2)
+        return _Sweep(times, kicks, dual[..., 0], sizes, primer, caps)
 
 
 def _fewest(effects: Array, sizes: Array, caps: Array) -> Array:

@@ -11,6 +11,7 @@ from ...safety.situation import Situation
 from ...safety.values import Schedule
 from ...scenario.model import Errors, Goal
 from .arrival import Arrival
+from .coast import free_arrival
 from .cuts import cutters_for
 from .obstruction import GoalDrift, blocker
 from .search import descend, explore
@@ -73,6 +74,10 @@ def plan_transfer(
         settle_s = max(settle_s, situation.scenario.timing.sample_period_s)
         times = {min(first_s + settle_s + count * dwell, deadline_s) for count in (0, 1, 2, 4)}
         windows = [*((time_s, time_s) for time_s in sorted(times)), *windows]
+    if coasting := free_arrival(situation, Arrival.at(situation, goal, windows[-1][1])):
+        answer = descend(_task(situation, coasting, None, _SPREAD), Schedule())
+        if answer.feasible and not len(answer.schedule):
+            return Transfer(Schedule(), coasting)
     problems = []
     for earliest_s, latest_s in dict.fromkeys(windows):
         try:
@@ -84,8 +89,8 @@ def plan_transfer(
 
 def _search(situation: Situation, goal: Goal, earliest_s: float, latest_s: float) -> Transfer:
     """The cheapest transfer found that arrives between two times."""
-    state = np.array([*goal.position_m, *goal.velocity_mps], float)
-    sketches = Sketches(situation, state, earliest_s, latest_s)
+    latest = Arrival.at(situation, goal, latest_s)
+    sketches = Sketches(situation, latest, earliest_s)
     exact = situation.scenario.errors == Errors()
     effort, gain = (_EFFORT, _GAIN) if exact else (_EFFORT_UNDER_ERRORS, _GAIN_UNDER_ERRORS)
     best: tuple[Answer, Arrival, Sketch] | None = None
@@ -100,9 +105,16 @@ def _search(situation: Situation, goal: Goal, earliest_s: float, latest_s: float
             or best[2].resembles(situation.time_s, sketch.time_s, sketch.passage_s)
         ):
             continue
-        if (arrival := _clear_arrival(situation, goal, sketch.time_s)) is None:
+        if blocker(situation, arrival := Arrival.at(situation, goal, sketch.time_s)):
             continue
-        guess, route = sketches.guess(sketch, arrival.state)
+        if situation.forecast.passive_safety_s.any():
+            part = GoalDrift(situation, arrival).leaned()
+            if part is None and sketch.time_s >= latest_s:
+                break  # A goal's drift is much the same at any time.
+            if part is None:
+                continue
+            arrival = Arrival.at(situation, part, sketch.time_s)
+        guess, route = sketches.guess(sketch, arrival)
         # The sketch knows of nothing in the way, which may call for a burn at once.
         at_once = bool(cutters_for(situation))
         task = replace(_task(situation, arrival, guess, _SPREAD, at_once), route=route)
@@ -122,7 +134,7 @@ def _search(situation: Situation, goal: Goal, earliest_s: float, latest_s: float
             return Transfer(answer.schedule, arrival)
     if tried and not sketches.reachable:
         raise NoTransfer(_TOO_SOON)
-    raise NoTransfer(_cause(situation, Arrival.at(situation, goal, latest_s), bool(tried)))
+    raise NoTransfer(_cause(situation, latest, bool(tried)))
 
 
 def _cause(situation: Situation, arrival: Arrival, searched: bool) -> str:
@@ -137,17 +149,6 @@ def _cause(situation: Situation, arrival: Arrival, searched: bool) -> str:
     return f"{cause}, with every drift on the way passively safe"
 
 
-def _clear_arrival(situation: Situation, goal: Goal, time_s: float) -> Arrival | None:
-    """An arrival at the goal, or at a part of it, that no constraint forbids."""
-    arrival = Arrival.at(situation, goal, time_s)
-    if blocker(situation, arrival):
-        return None
-    if not situation.forecast.passive_safety_s.any():
-        return arrival
-    part = GoalDrift(situation, arrival).leaned()
-    return part and Arrival.at(situation, part, time_s)
-
-
 def revise_transfer(
     situation: Situation, old: Transfer, origin: Array, arrivals_s: Sequence[float]
 ) -> Transfer | None:
@@ -159,7 +160,7 @@ def revise_transfer(
     tail_s = _TAIL_DWELLS * situation.scenario.timing.dwell_time_s
     best, least = None, np.inf
     for arrival_s in arrivals_s:
-        arrival = Arrival.at(situation, goal, arrival_s)
+        arrival = replace(Arrival.at(situation, goal, arrival_s), aimed=old.arrival.aimed)
         revised = _revised(situation, arrival, burns, origin)
         if revised is not None:
             miss = arrival.miss_per_mps(situation, revised.times_s) @ norm(revised.impulses_mps)
