@@ -7,7 +7,7 @@ each term.
 
 import numpy as np
 
-from ..orbit.arrays import Array, gain, longest_axis, norm
+from ..orbit.arrays import Array, gain, longest_axis, norm, unit
 from ..orbit.drift import Flow
 from ..orbit.gravity import Gravity
 from ..orbit.reference import Frames
@@ -19,6 +19,7 @@ _BETWEEN = 1.15
 #: The proof ends where the lag may pass this angle, or change the push by this part of it.
 _MAX_LAG_RAD, _MAX_GAIN = 0.1, 0.5
 _MAX_GUESSES = 30
+_LEVEL = 0.5**0.5
 
 
 class FallErrors:
@@ -77,9 +78,11 @@ class FallErrors:
         part = since / np.maximum(self._steps_s[knot], 1e-9)
         later = self._remainder[:, np.minimum(knot + 1, len(self.times_s) - 1)]
         # The lag starts from zero and never shrinks, so at first the remainder is convex.
-        radii = np.where(knot > 0, np.maximum(self._remainder[:, knot], later), later * part)
+        radii = np.where(
+            knot > 0, np.maximum(self._remainder[:, knot], later), later * (part + 1e-300)
+        )
         radii[1] += frames.rate * radii[0]
-        return np.where(radii < np.inf, radii, np.inf)
+        return radii
 
     def _knot(self, times_s: Array) -> tuple[Array, Array]:
         """The last knot before each time, and the time since."""
@@ -106,6 +109,10 @@ class FallErrors:
         rows = flow.transitions - elapsed * (along[:, :, None] * lag_row)
         kicks = self.kicks + elapsed * (along[0, :, None] * (lag_row @ self.kicks)[:, None])
         outer = kicks @ kicks.swapaxes(1, 2)
+        # Gravity's gradient and curvature are at most half as strong across the radius as along it,
+        # so the offset is measured with its level part shortened by √2.
+        up = unit(position)[:, None]
+        rows[:, :3] = _LEVEL * rows[:, :3] + (1 - _LEVEL) * up.swapaxes(1, 2) * (up @ rows[:, :3])
         blocks = rows.reshape(-1, 2, 3, 6)
         metric = (blocks.swapaxes(2, 3) @ blocks).reshape(-1, 2, 36)
         shapes = (self.sources @ self.sources.swapaxes(1, 2)).reshape(-1, 36)
@@ -130,7 +137,7 @@ class FallErrors:
             closed = np.logical_and.accumulate(hopeful & (needed <= push))
             if (closed == hopeful).all():
                 break
-            push = np.where(hopeful, np.maximum(push, needed + 0.3 * (needed - given)), push)
+            push = np.where(hopeful, np.maximum(push, needed + 0.15 * (needed - given)), push)
         turning = gradient * (speed * lag_s / 2 + offset) + 2 * lag_rate * pull
         turning += push * (1 + per_push * speed)
         remainder = _BETWEEN * np.array(

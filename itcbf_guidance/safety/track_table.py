@@ -1,6 +1,7 @@
 """Some tracks' paths and error bounds, tabulated as far ahead as they are asked for."""
 
 import math
+from contextlib import suppress
 
 import numpy as np
 
@@ -18,6 +19,8 @@ from .target_push import frame_error
 _STEP_RAD, _LATE_STEP_RAD = 0.025, 0.1
 #: Under J2, up to this many tracks are quicker to follow one by one than to integrate together.
 _FEW = 3
+#: Of the zones of passive safety, this many of the nearest are followed one by one in any case.
+_MOST_LASTING = 8
 #: Room for the error of differenced transition matrices, and for the bounds between knots.
 _ROOM = 1.01
 
@@ -139,11 +142,9 @@ class TrackTable:
     def _follow(self, free: Array, end_s: float) -> dict[int, Drift]:
         drifts = {}
         if self._lasting or (self._reference.gravity.j2 and len(free) <= _FEW):
-            for index in free.tolist():
-                try:
+            for index in free[np.argsort(norm(self._first[free, :3]))[:_MOST_LASTING]].tolist():
+                with suppress(ArithmeticError):
                     drifts[index] = Drift(self._reference, self._start_s, self._first[index], end_s)
-                except ArithmeticError:
-                    continue
         return drifts
 
     def _target_errors(self, times: Array, frames: Frames) -> Array:

@@ -5,8 +5,10 @@ import pytest
 from situations import ORBITS, scenario, situation, true_motion
 
 from itcbf_guidance.orbit.arrays import gain
+from itcbf_guidance.orbit.drift import Drift
 from itcbf_guidance.orbit.gravity import EARTH_J2, Gravity
 from itcbf_guidance.orbit.hill import from_hill, hill_frame, to_hill
+from itcbf_guidance.orbit.reference import Reference
 from itcbf_guidance.safety.values import Schedule
 
 EARTH = Gravity(j2=EARTH_J2)
@@ -20,6 +22,8 @@ def test_the_gradient_and_the_bounds_agree_with_differences_of_gravity():
         step *= 100 / np.linalg.norm(step)
         ahead, here, behind = EARTH.acceleration(position + np.outer([1, 0, -1], step))
         assert EARTH.gradient(position) @ step == pytest.approx((ahead - behind) / 2, abs=1e-12)
+        assert EARTH.acceleration_at(*position) == pytest.approx(here, abs=1e-13)
+        assert EARTH.gradient_at(*position) == pytest.approx(EARTH.gradient(position), abs=1e-19)
         assert np.linalg.norm(here) <= EARTH.acceleration_bound(6.5e6)
         assert np.linalg.norm(EARTH.gradient(position), 2) <= EARTH.gradient_bound(6.5e6)
         assert np.linalg.norm(ahead - 2 * here + behind) / 100**2 <= EARTH.curvature_bound(6.5e6)
@@ -72,6 +76,31 @@ def test_the_frames_bounds_hold_for_its_true_turning(orbit):
     inner = slice(3, -3)
     assert (np.abs(rates[:, 0]) <= frames.roll_bound + 1e-5 * frames.rate)[inner].all()
     assert ((rates**2).sum(axis=1) + change <= 1.002 * frames.frame_bound)[inner].all()
+
+
+def test_a_reference_that_is_extended_keeps_its_orbit_and_its_energy():
+    orbit = scenario(orbit=ORBITS["j2"]).orbit
+    short, whole = (Reference(orbit.field, 0.0, orbit.target_state(), s) for s in (100, 9000))
+    for time_s in (short.earliest_s, 0.0, 2000.0, 8000.0):
+        target = short.at(time_s).target
+        assert target == pytest.approx(whole.at(time_s).target, abs=1e-4)
+        assert short.at(time_s).basis == pytest.approx(whole.at(time_s).basis, abs=1e-5)
+        assert EARTH.energy(target) == pytest.approx(EARTH.energy(orbit.target_state()), rel=1e-11)
+
+
+@pytest.mark.parametrize(
+    ("orbit", "state", "orbits"),
+    [
+        ("j2", [-26600, -3e5, 2000, 1.5, 33, 1], 15),
+        ("geostationary", [10, -25, 15, 0, 0.002, 0], 12),
+    ],
+)
+def test_a_long_drift_matches_an_integrator_at_any_range(orbit, state, orbits):
+    flown = scenario(orbit=ORBITS[orbit])
+    times = np.linspace(0, orbits * flown.orbit.period_s, 200)
+    ours = Drift(situation(flown).reference, 0.0, np.array(state, float), times[-1]).nodes(times)
+    true, _ = true_motion(flown, state, times)
+    assert np.abs(ours.states - true)[:, :3].max() < 1e-3 + 1e-7 * np.abs(true).max()
 
 
 def test_a_flight_that_leaves_the_neighbourhood_raises():

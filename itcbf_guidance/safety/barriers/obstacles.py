@@ -21,14 +21,13 @@ _NOTABLE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class Passes:
+class _Passes:
     """The tube as seen from k obstacles: arrays of (k, nodes) or (k, pieces).
 
     `nearest` is the offset on each piece's chord that is nearest when squeezed, and `gap_m` is its
     squeezed clearance.
     """
 
-    centres: Array
     offsets: Array
     nearest: Array
     gap_m: Array
@@ -49,13 +48,22 @@ class KeepOutSpheres(Barrier):
         self.drift_horizon_s = float(horizons.max()) if drifting else 0.0
 
     def bounds(self, tube: Tube) -> Bounds:
-        gaps = self.box_gaps(tube)
-        near = np.flatnonzero(~(gaps > self._forecast.radius_m))
-        if not len(near):
-            closest = np.argmin(gaps)
-            margins = np.full((1, len(tube.steps_s)), gaps[closest])
-            return Bounds([self.name(closest)], margins, np.zeros_like(margins))
-        seen = self.passes(tube, near)
+        gaps = self._box_gaps(tube)
+        is_far = gaps > self._forecast.radius_m
+        near, far = np.flatnonzero(~is_far), np.flatnonzero(is_far & (gaps < np.inf))
+        # Every zone of passive safety is named, since its margin is the least over many drifts.
+        if not self._drifting:
+            far = far[:0] if len(near) else np.argmin(gaps, keepdims=True)
+        margins = np.repeat(gaps[far, None], len(tube.steps_s), axis=1)
+        slack = np.zeros_like(margins)
+        if len(near):
+            found = self._margins(tube, near)
+            margins, slack = np.vstack([found[0], margins]), np.vstack([found[1], slack])
+        return Bounds([self.name(index) for index in (*near, *far)], margins, slack)
+
+    def _margins(self, tube: Tube, near: Array) -> tuple[Array, Array]:
+        """The margins of the zones that boxes do not clear, and their slack."""
+        seen = self._passes(tube, near)
         balls = seen.error_m + larger_end(tube.position_error_m)
         margins, slack = seen.gap_m - seen.sag_m - balls, 2 * seen.sag_m
         # Where a ball of error does not fit, only its extent towards the obstacle counts. A long
@@ -76,10 +84,10 @@ class KeepOutSpheres(Barrier):
             margins = np.minimum(margins, (margins + least) / (1 + swept) - least)
         # One normal serves a whole piece, which costs more as the errors grow along it.
         growth = np.abs(np.diff(tube.position_error_m)) + np.abs(np.diff(seen.error_m, prepend=0.0))
-        return Bounds([self.name(index) for index in near], margins, slack + growth)
+        return margins, slack + growth
 
     def _directed(
-        self, tube: Tube, seen: Passes, near: Array, rows: Array, pieces: Array, tilted: bool
+        self, tube: Tube, seen: _Passes, near: Array, rows: Array, pieces: Array, tilted: bool
     ) -> Array:
         """Margins of some pieces across one plane each, which with `tilted` is sought for."""
         forecast, zones = self._forecast, near[rows]
@@ -109,7 +117,7 @@ class KeepOutSpheres(Barrier):
         return clear - forecast.least_axis_m[zones] - norm(normals) * room_m
 
     def _own_spreads(
-        self, tube: Tube, seen: Passes, near: Array, rows: Array, nodes: Array
+        self, tube: Tube, seen: _Passes, near: Array, rows: Array, nodes: Array
     ) -> list[tuple[Array, DriftSpread]]:
         """For each zone whose own errors are worth directing: which of `rows` it has, and them."""
         forecast, found = self._forecast, []
@@ -134,7 +142,7 @@ class KeepOutSpheres(Barrier):
         known = 0 <= track < len(self._known)
         return f"{self._kind} {self._known[int(track)].name if known else f'track {track:g}'}"
 
-    def box_gaps(self, tube: Tube) -> Array:
+    def _box_gaps(self, tube: Tube) -> Array:
         """A lower bound on each obstacle's clearance, from boxes around it and the tube."""
         blur = tube.position_error_m.max() + tube.sag(tube.own_acceleration_mps2).max()
         blur += tube.tilt_rad[-1] * (tube.reach_m.max() + blur) if tube.tilt_rad[-1] else 0.0
@@ -142,7 +150,7 @@ class KeepOutSpheres(Barrier):
         span = tube.times_s[0], tube.times_s[-1]
         return self._forecast.gaps(*span, low, high, self._estimate_s, self._drifting)
 
-    def passes(self, tube: Tube, which: Array, extra_s: float = 0.0) -> Passes:
+    def _passes(self, tube: Tube, which: Array) -> _Passes:
         forecast = self._forecast
         predicted = forecast.separation(tube.times_s, which, self._estimate_s)
         states, error, speed_error = (values.swapaxes(0, 1) for values in predicted)
@@ -158,10 +166,9 @@ class KeepOutSpheres(Barrier):
         sag = tube.sag(np.where(forecast.pinned[which, None], tube.own_acceleration_mps2, free))
         squeeze = forecast.squeeze[which, None]
         nearest = nearest_on_chords(offsets * squeeze)
-        expired = tube.times_s[:-1] >= tube.start_s + self._horizons_s[which, None] + extra_s
+        expired = tube.times_s[:-1] >= tube.start_s + self._horizons_s[which, None]
         gap = np.where(expired, np.inf, norm(nearest) - forecast.least_axis_m[which, None])
         # A pinned zone is carried round as the frame turns. A free one stays with the chaser.
-        turned = larger(
-            tube.tilt_rad * (norm(states[..., :3]) + error) * forecast.pinned[which, None]
-        )
-        return Passes(states[..., :3], offsets, nearest / squeeze, gap, sag, larger(error) + turned)
+        lever_m = (norm(states[..., :3]) + error) * forecast.pinned[which, None]
+        error = larger(error) + larger(np.minimum(tube.tilt_rad, 2.0) * lever_m)
+        return _Passes(offsets, nearest / squeeze, gap, sag, error)
