@@ -96,7 +96,8 @@ class Plant:
         self._unrecorded: list[Impulse] = []
         self._commanded: deque[Decision] = deque()
         self._delivered: tuple[list[Fix], list[Tracks]] | None = None
-        self._aborting, self._aborted_s = False, math.inf
+        self._aborting = False
+        self._aborted: Decision | None = None
         self._ending: _Ending | None = None
         self._run: Run | None = None
 
@@ -173,7 +174,7 @@ class Plant:
         if decision.mode != "inhibited":
             self._aborting = decision.mode in ("aborting", "aborted")
         if decision.mode == "aborted" and not self._operator.will_say("resume"):
-            self._aborted_s = min(self._aborted_s, decision.time_s)
+            self._aborted = self._aborted or decision
 
     def alert(self, text: str) -> None:
         self._recorder.add_alert(self.time_s, text)
@@ -284,8 +285,9 @@ class Plant:
         there = outlook.arrived[sample - outlook.first] and time_s <= deadline_s + TIME_TOLERANCE_S
         if there and not self._mission.outstanding(time_s):
             return _Ending(time_s, "arrived", "within the goal's tolerances")
-        if time_s >= self._aborted_s - TIME_TOLERANCE_S:
-            return _Ending(time_s, "aborted", "the retreat ended in a certified drift")
+        if self._aborted and time_s >= self._aborted.time_s - TIME_TOLERANCE_S:
+            drift = "a certified drift" if self._aborted.certified else "an uncertified drift"
+            return _Ending(time_s, "aborted", f"the retreat ended in {drift}")
         if self._aborting:
             last_s += self._scenario.orbit.period_s
         for contact in self._port.contacts:
