@@ -102,6 +102,13 @@ def test_each_hold_is_centred_where_the_plant_judged_it(scene):
         )
 
 
+def test_no_drift_is_drawn_through_a_zone_that_no_longer_bound_it(scene):
+    later = replace(scene.drifts[0], until_s=LEFT_FAR_S + 100)
+    both = replace(scene, drifts=[scene.drifts[0], later])
+    (after,) = (view for view in scene.close_ups if view.title == f"to {NEAR}")
+    assert (both.drifts_in(None), both.drifts_in(after)) == ([scene.drifts[0]], [later])
+
+
 def test_a_zone_applies_again_after_a_retreat(scene):
     run = replace(scene.run, waypoints=(Visit(FAR, 10, 20), Visit(FAR, 40), Visit(FAR, 60, 70)))
     applies = zones.in_force(run, run.scenario.obstacles[0], np.arange(0.0, 80, 10))

@@ -24,6 +24,7 @@ Painter = Callable[[Axes, Plane], object]
 PLANES = {"In plane": [1, 0], "Out of plane": [1, 2]}
 PANEL_WIDTH_IN = 10.0
 MOST_DRIFTS_DRAWN = 16
+_SPOT = 0.06
 _LABELS = ("x, radial (m)", "y, along track (m)", "z, orbit normal (m)")
 
 
@@ -40,6 +41,23 @@ class Scene:
     @classmethod
     def of(cls, run: Run) -> "Scene":
         return cls(run, zones_at_closest(run), free_drifts(run), holds(run), close_ups(run))
+
+    def lifted(self, view: View | None) -> list[Obstacle]:
+        """The zones that did not apply at any time in a close-up."""
+        if view is None:
+            return []
+        during_s = np.linspace(view.start_s, view.end_s, 50)
+        obstacles = (zone.obstacle for zone in self.zones)
+        return [o for o in obstacles if not in_force(self.run, o, during_s).any()]
+
+    def drifts_in(self, view: View | None) -> list[Drift]:
+        """Those of the view's time, but for any that is free to cross a zone drawn as in force."""
+        times_s = np.array([drift.until_s for drift in self.drifts])
+        shown = (times_s >= view.start_s) & (times_s <= view.end_s) if view else times_s >= 0
+        for obstacle in {zone.obstacle for zone in self.zones} - set(self.lifted(view)):
+            if obstacle.passive_safety_s:
+                shown &= in_force(self.run, obstacle, times_s)
+        return [drift for drift, show in zip(self.drifts, shown, strict=True) if show]
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,12 +119,10 @@ def draw_close_up(axes: Axes, title: str, scene: Scene, view: View) -> None:
     run = scene.run
     _view(axes, title, view.centre_m, view.across_m, SHAPE)
     axes.set_title(f"{title}, {short(view.title)}")
-    during_s = np.linspace(view.start_s, view.end_s, 50)
-    lifted = [z.obstacle for z in scene.zones if not in_force(run, z.obstacle, during_s).any()]
     # A waypoint far above or below this part of the path would seem to lie on it.
     near = [w for w in run.scenario.waypoints if view.shows(np.array(w.position_m), w.radius_m)]
     scenario = replace(run.scenario, waypoints=tuple(near))
-    _draw(axes, PLANES[title], scenario, scene.zones, run_painter(scene, view), lifted)
+    _draw(axes, PLANES[title], scenario, scene.zones, run_painter(scene, view), scene.lifted(view))
 
 
 def _extent(scenario: Scenario, zones: Sequence[Zone], points_m: Array) -> tuple[Array, Array]:
@@ -158,7 +174,7 @@ def run_painter(scene: Scene, view: View | None = None) -> Painter:
     """Paints the run. A close-up gets only the drifts and the burns of its own time."""
     run, path = scene.run, scene.run.trajectory
     start_s, end_s = (view.start_s, view.end_s) if view else (0.0, math.inf)
-    drifts = [d for d in scene.drifts if start_s <= d.until_s <= end_s]
+    drifts = scene.drifts_in(view)
     across_m = view.across_m if view else math.inf
     closer = [other for other in scene.close_ups if other.across_m < across_m]
 
@@ -174,9 +190,13 @@ def run_painter(scene: Scene, view: View | None = None) -> Painter:
         if closer and plane == PLANES["In plane"]:
             _draw_frame(axes, plane, max(closer, key=lambda other: other.across_m))
         if burns := [burn for burn in run.impulses if start_s <= burn.time_s <= end_s]:
-            places = positions_at([burn.time_s for burn in burns])[:, plane]
+            places = positions_at([burn.time_s for burn in burns])
             pushes = np.array([burn.applied_mps for burn in burns])
-            _draw_burns(axes, places, pushes[:, plane], float(norm(pushes).max()))
+            # Arrows from a spot that a close-up enlarges would only hide it.
+            for other in closer:
+                if other.across_m < _SPOT * np.ptp(axes.get_xlim()):
+                    pushes[[other.shows(place) for place in places]] = 0.0
+            _draw_burns(axes, places[:, plane], pushes[:, plane], float(norm(pushes).max()))
         if run.goal_changes:
             goals = np.array([change.position_m for change in run.goal_changes])[:, plane]
             axes.plot(*goals.T, "*", mfc="white", color=GREEN, ms=12, label="new goal", zorder=5)

@@ -127,9 +127,9 @@ def _path(scene: Scene) -> Html:
         notes.append(
             note(
                 "Each free drift is where the chaser would have gone had its thrusters died just "
-                "before a burn, for as long as passive safety then asked. Only the zones that "
-                f"applied at that time bind it. A picture has at most {MOST_DRIFTS_DRAWN}, with "
-                "the tightest; the drift margins below cover every moment."
+                "before a burn, for as long as passive safety then asked. A picture has those "
+                "of times when the zones that it shows in red applied: at most "
+                f"{MOST_DRIFTS_DRAWN}, with the tightest. The drift margins cover every moment."
             )
         )
     figures = [inline(run_path_figure(scene), "The path in and out of plane")]

@@ -88,9 +88,11 @@ def draw_zones(
         wide_m, tall_m, deep_m = (obstacle.axes_m[axis] for axis in (*plane, depth))
         level = abs(zone.centre_m[depth] - zone.chaser_m[depth]) < 0.7 * deep_m
         colour, name = RED, short(obstacle.name)
+        if obstacle.until:
+            name += ", lifted" if obstacle in lifted else f", until {short(obstacle.until)}"
         look: dict[str, Any] = {"fc": "none", "lw": 0.6, "ls": ":"}
         if obstacle in lifted:
-            colour, name, look = _LIFTED, f"{name}, lifted", {"fc": "none", "lw": 0.8}
+            colour, look = _LIFTED, {"fc": "none", "lw": 0.8}
         elif level or zone.clearance_m < 0:
             look = {"fc": RED + "21", "lw": 0.8}
         axes.add_artist(Ellipse(tuple(centre), 2 * wide_m, 2 * tall_m, ec=colour, **look))
@@ -107,8 +109,11 @@ def draw_zones(
         ):
             place[1] += 0.016 * across_m
         taken.append(place)
+        # A name near an edge runs inwards from its place.
+        share = (place[0] - axes.get_xlim()[0]) / across_m
+        side = "left" if share < 0.1 else "right" if share > 0.9 else "center"
         axes.annotate(
-            name, tuple(place), ha="center", va="bottom", c=colour, clip_on=True, in_layout=False
+            name, tuple(place), ha=side, va="bottom", c=colour, clip_on=True, in_layout=False
         )
 
 
