@@ -18,6 +18,7 @@ from itcbf_guidance.report.legs import fuel_by_leg
 from itcbf_guidance.report.page import paths, replay, zones
 from itcbf_guidance.report.page.canvas import styled
 from itcbf_guidance.report.page.picture import picture_figure
+from itcbf_guidance.report.page.run_page import run_page
 from itcbf_guidance.report.page.views import close_ups
 from itcbf_guidance.report.record import Trajectory, read_run
 from itcbf_guidance.scenario import scenario_from_dict
@@ -131,11 +132,29 @@ def test_each_leg_fills_a_good_part_of_some_view(scene):
     assert shown[0] == "In plane" and f"In plane, {titles[-1]}" in shown
 
 
-def test_a_docking_from_30_km_with_no_waypoints_is_shown_at_each_scale(scene):
-    hill = np.zeros((500, 6))
-    hill[:, 1] = -10 - np.geomspace(30_000, 0.01, 500)
-    path = Trajectory(np.arange(500.0), hill, hill, {})
-    run = replace(scene.run, trajectory=path, decisions=[], impulses=(), end_time_s=499.0)
+def test_the_slider_has_a_view_of_every_leg(scene):
+    titles = [view["title"] for view in replay.replay_data(scene)["views"]]
+    assert set(fuel_by_leg(scene.run)) <= set(titles)
+
+
+def test_drifts_are_seen_along_track_only_if_they_leave_the_plane(scene):
+    path = scene.run.trajectory
+    tilted = replace(path, hill=path.hill[:, [0, 1, 0, 3, 4, 3]])
+    assert paths.end_on_figure(scene) is None
+    with styled():
+        (axes,) = paths.end_on_figure(
+            replace(scene, run=replace(scene.run, trajectory=tilted))
+        ).axes
+    assert (200, 300) in [(shape.width, shape.height) for shape in axes.findobj(Ellipse)]
+
+
+@pytest.mark.parametrize("outcome", ["arrived", "aborted"])
+def test_a_docking_from_30_km_with_no_waypoints_is_shown_at_each_scale(scene, outcome):
+    ranges_m = np.geomspace(30_000, 0.01, 500)
+    ranges_m = np.r_[ranges_m, ranges_m[::-1]] if outcome == "aborted" else ranges_m
+    hill = np.outer(-10 - ranges_m, np.eye(6)[1])
+    path = Trajectory(np.arange(float(len(hill))), hill, hill, {})
+    run = replace(scene.run, trajectory=path, decisions=[], impulses=(), outcome=outcome)
     widths_m = np.array([30_000, *(view.across_m for view in close_ups(run))])
     assert (widths_m[:-1] / widths_m[1:] < 7).all() and widths_m[-1] < 20
 
@@ -163,6 +182,14 @@ def test_in_a_real_browser_the_slider_replays_the_run_and_no_name_runs(scene, pa
     assert f"hold {NEAR}\ndoes not apply" in page.text and "i" not in page.tags
     pixels = imread(tmp_path / "page.png")[..., :3] * 255
     assert (abs(pixels - (0x17, 0x63, 0xB6)).max(axis=-1) < 8).sum() > 50  # the chaser's path
+
+
+def test_a_mission_killed_at_its_start_still_gives_a_page(scene):
+    path = scene.run.trajectory
+    first = Trajectory(path.time_s[:1], path.hill[:1], path.target[:1], {})
+    run = replace(scene.run, trajectory=first, decisions=[], impulses=(), end_time_s=0.0)
+    page = Page(run_page(replace(run, complete=False, outcome="timeout", violations=()), "killed"))
+    assert page.texts[2] == "Incomplete run" and "Replay" in page.texts
 
 
 def test_a_folder_from_before_missions_still_gives_a_page(tmp_path):

@@ -22,7 +22,9 @@ from .zones import Zone, draw_corridor, draw_goal, draw_zones, in_force, zones_a
 
 Painter = Callable[[Axes, Plane], object]
 PLANES = {"In plane": [1, 0], "Out of plane": [1, 2]}
+_ALL_PLANES = {**PLANES, "Along track": [2, 0]}
 PANEL_WIDTH_IN = 10.0
+_END_ON_SHAPE = 0.4
 MOST_DRIFTS_DRAWN = 16
 _SPOT = 0.06
 _LABELS = ("x, radial (m)", "y, along track (m)", "z, orbit normal (m)")
@@ -46,7 +48,7 @@ class Scene:
         """The zones that did not apply at any time in a close-up."""
         if view is None:
             return []
-        during_s = np.linspace(view.start_s, view.end_s, 50)
+        during_s = np.linspace(view.start_s, view.end_s, 50, endpoint=False)
         obstacles = (zone.obstacle for zone in self.zones)
         return [o for o in obstacles if not in_force(self.run, o, during_s).any()]
 
@@ -115,6 +117,23 @@ def close_up_figure(scene: Scene, view: View) -> Figure:
     return figure
 
 
+def end_on_figure(scene: Scene) -> Figure | None:
+    """The view along track, if the drifts may owe their safety to motion out of plane."""
+    run, points_m = scene.run, scene.run.trajectory.hill[:, :3]
+    passive = [zone for zone in scene.zones if zone.obstacle.passive_safety_s]
+    if not (scene.drifts and passive) or np.ptp(points_m[:, 2]) < min(
+        z.obstacle.axes_m[2] for z in passive
+    ):
+        return None
+    low, high = _extent(run.scenario, passive, points_m)
+    span = 1.15 * (high - low)
+    figure = new_figure(PANEL_WIDTH_IN * _END_ON_SHAPE + 0.8)
+    axes, across_m = figure.add_subplot(), max(span[2], span[0] / _END_ON_SHAPE)
+    _view(axes, "Along track", (low + high) / 2, across_m, _END_ON_SHAPE)
+    _draw(axes, _ALL_PLANES["Along track"], run.scenario, passive, run_painter(scene))
+    return figure
+
+
 def draw_close_up(axes: Axes, title: str, scene: Scene, view: View) -> None:
     run = scene.run
     _view(axes, title, view.centre_m, view.across_m, SHAPE)
@@ -148,7 +167,7 @@ def _extent(scenario: Scenario, zones: Sequence[Zone], points_m: Array) -> tuple
 
 
 def _view(axes: Axes, title: str, centre: Array, across_m: float, height: float) -> None:
-    plane = PLANES[title]
+    plane = _ALL_PLANES[title]
     (x, y), half = centre[plane], across_m / 2
     axes.set(xlim=(x - half, x + half), ylim=(y - half * height, y + half * height), aspect="equal")
     axes.set(title=title, xlabel=_LABELS[plane[0]], ylabel=_LABELS[plane[1]])

@@ -8,6 +8,7 @@
   const slider = part("time");
   const end = time[time.length - 1];
   const PLAY_MS = 30000;
+  const WORTH_A_ZOOM = 1.5;
   const SLACK_S = 1e-6;
   let frame = 0;
   let playing = null;
@@ -43,8 +44,8 @@
   function currentView() {
     if (part("view").value) return run.views[part("view").value];
     const t = time[frame];
-    const suits = run.views.filter((view) => view.start <= t && t <= view.end + SLACK_S);
-    return suits.reduce((a, b) => (b.across < a.across ? b : a), run.views[0]);
+    const suits = run.views.filter((view) => view.start <= t && (t < view.end || view.end >= end));
+    return suits.reduce((a, b) => (WORTH_A_ZOOM * b.across < a.across ? b : a), run.views[0]);
   }
 
   // Drawing in metres on one plane of the Hill frame.
@@ -88,7 +89,10 @@
       // Above or below a shape of this size, unless the shape is too small to make out.
       label(text, point, clearM, side, colour) {
         const [x, y] = place(point);
-        if (clearM * scale > (side > 0 ? 5 : 1.5)) write(text, [x, y - side * (clearM * scale + 9) + 4], colour);
+        if (clearM * scale < (side > 0 ? 5 : 1.5) || x < 0 || x > width) return;
+        const half = pen.measureText(text).width / 2 + 4;
+        const inside = Math.min(Math.max(x, half), width - half);
+        write(text, [inside, y - side * (clearM * scale + 9) + 4], colour);
       },
       caption(text) {
         write(text, [8, 16], colours.ink, "left");
@@ -105,6 +109,7 @@
     const t = time[frame];
     const view = currentView();
     const paint = painter(canvas, run.planes[index], view);
+    const depth = 3 - run.planes[index][0] - run.planes[index][1];
     const sphere = (radius) => [radius, radius, radius];
     if (run.corridor) {
       paint.ellipse(run.corridor.centre, sphere(run.corridor.range), colours.grey, "#eceff2");
@@ -114,7 +119,6 @@
       const centre = zoneCentre(zone, t);
       const lifted = zone.switches.filter((at) => at <= frame).length % 2;
       const colour = lifted ? colours.grey : colours.zone;
-      const depth = 3 - run.planes[index][0] - run.planes[index][1];
       const level = Math.abs(run.position[frame][depth] - centre[depth]) < 0.7 * zone.axes[depth];
       const gap = centre.map((value, axis) => (run.position[frame][axis] - value) / zone.axes[axis]);
       const solid = !lifted && (level || Math.hypot(...gap) < 1);
@@ -123,6 +127,7 @@
       paint.label(name, centre, zone.axes[run.planes[index][1]], 1, colour);
     }
     for (const [name, centre, radius] of run.waypoints) {
+      if (Math.abs(centre[depth] - view.centre[depth]) > view.across / 2 + radius) continue;
       paint.ellipse(centre, sphere(radius), colours.hold, `${colours.hold}1c`);
       paint.dot(centre, 2.5, colours.hold);
       paint.label(name, centre, radius, -1, colours.hold);
@@ -131,17 +136,19 @@
       const centre = centres[frame - first];
       if (centre) paint.ellipse(centre, sphere(radius), colours.hold, `${colours.hold}1c`);
     }
-    paint.line(run.position.slice(frame), `${colours.chaser}40`, 1);
+    paint.line(run.position, `${colours.chaser}40`, 1);
     const drift = run.drifts.find(([from, until]) => from - SLACK_S <= t && t <= until + SLACK_S);
     if (drift) {
       const coast = run.position.slice(frame, indexAt(time, drift[1]) + 1);
       paint.line([...coast, ...drift[2]], colours.drift, 1.2);
     }
-    paint.line(run.position.slice(0, frame + 1), colours.chaser, 2);
+    const since = Math.min(view.start, t);
+    paint.line(run.position.slice(indexAt(time, since), frame + 1), colours.chaser, 2);
     paint.dot([0, 0, 0], 3, colours.ink);
     paint.dot(lastBy(run.goals, t)[1], 4, colours.goal);
     for (const [at] of run.burns) {
-      if (at <= t + SLACK_S) paint.dot(run.position[indexAt(time, at)], 2.2, colours.burn);
+      if (at < since || at > t + SLACK_S) continue;
+      paint.dot(run.position[indexAt(time, at)], 2.2, colours.burn);
     }
     paint.dot(run.position[frame], 5.5, colours.chaser, "#fff");
     paint.caption(`${index ? "Out of plane, z up" : "In plane, x up"}: ${view.title}`);

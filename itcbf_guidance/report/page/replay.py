@@ -17,12 +17,12 @@ from .drifts import Drift, spread_and_least
 from .markup import Html, asset, join, note, tag
 from .paths import PLANES, Scene
 from .timeline import COLOURS
-from .views import SHAPE, View, whole_view
+from .views import SHAPE, View, all_views, thinned, whole_view
 from .zones import Zone, corridor_outline, in_force
 
 # These bound the page's size, whatever the length of the run.
 _EVEN_FRAMES, _MOST_EVENTS, _MOST_MARGINS, _MOST_ZONES, _MOST_DRIFT_POINTS = 700, 700, 14, 20, 9000
-_MOST_REASON_CHARACTERS = 400
+_MOST_VIEWS, _MOST_COMMANDS, _MOST_REASON_CHARACTERS = 100, 500, 400
 _DRIFT_TURN_RAD = math.radians(6)
 
 
@@ -65,10 +65,12 @@ def replay_data(scene: Scene) -> dict[str, Any]:
         "views": [
             {"title": v.title, "centre": _rounded(v.centre_m), "across": v.across_m}
             | {"start": v.start_s, "end": v.end_s}
-            for v in (whole, *scene.close_ups)
+            for v in thinned(all_views(run), _MOST_VIEWS)
         ],
         "legs": [[leg.label, leg.start_s, leg.end_s, COLOURS[leg.kind]] for leg in legs(run)],
-        "commands": [[c.time_s, c.command, c.accepted, c.message] for c in run.commands[:200]],
+        "commands": [
+            [c.time_s, c.command, c.accepted, c.message] for c in run.commands[:_MOST_COMMANDS]
+        ],
         "time": _rounded(times_s, 9),
         "position": _rounded(path.hill[rows, :3]),
         "speed": _rounded(norm(path.hill[rows, 3:]), 3),

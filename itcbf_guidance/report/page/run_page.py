@@ -12,7 +12,7 @@ from . import charts, markup
 from .canvas import inline, styled
 from .holds import MOST_HOLDS, holds_figure
 from .markup import Html, Tone, amount, folded, note, section, table
-from .paths import MOST_DRIFTS_DRAWN, Scene, close_up_figure, run_path_figure
+from .paths import MOST_DRIFTS_DRAWN, Scene, close_up_figure, end_on_figure, run_path_figure
 from .replay import replay_section
 from .timeline import has_timeline, timeline_figure
 from .zones import MOST_ZONES
@@ -135,6 +135,8 @@ def _path(scene: Scene) -> Html:
     figures = [inline(run_path_figure(scene), "The path in and out of plane")]
     for number, view in enumerate(scene.close_ups, 1):
         figures.append(inline(close_up_figure(scene, view), f"Close-up {number}: {view.title}"))
+    if end_on := end_on_figure(scene):
+        figures.append(inline(end_on, "The path and the free drifts, seen along track"))
     return section("Path", *notes, *figures)
 
 

@@ -46,9 +46,10 @@ def whole_view(run: Run) -> View:
 def close_ups(run: Run) -> list[View]:
     """Each leg that no other view shows well, and steps down to the end, in the order flown."""
     widest_m = whole_view(run).across_m / _LEAST_GAIN
-    of_legs = sorted(_legs(run), key=lambda view: -view.across_m)
-    candidates = [(view, view.centre_m) for view in of_legs]
-    candidates += [(view, run.trajectory.hill[-1, :3]) for view in _ends(run)]
+    # A stay that goes nowhere has a picture of its own.
+    moving = [view for view, goes in _legs(run) if goes]
+    candidates = [(v, v.centre_m) for v in sorted(moving, key=lambda view: -view.across_m)]
+    candidates += [(view, _position_at(run, view.end_s)) for view in _ends(run)]
     kept: list[View] = []
     for view, subject_m in candidates:
         alike = (k for k in kept if 1 / _LEAST_GAIN < k.across_m / view.across_m < _LEAST_GAIN)
@@ -58,28 +59,34 @@ def close_ups(run: Run) -> list[View]:
     return thinned(ordered, MOST_CLOSE_UPS)
 
 
+def all_views(run: Run) -> list[View]:
+    """The whole path, and then every leg and every step down to the end."""
+    return [whole_view(run), *(view for view, _ in _legs(run)), *_ends(run)]
+
+
 def thinned(views: list[View], most: int) -> list[View]:
     """At most so many, with the first and the last."""
     picks = np.linspace(0, len(views) - 1, min(len(views), most)).round().astype(int)
     return [views[pick] for pick in picks]
 
 
-def _legs(run: Run) -> Iterator[View]:
+def _legs(run: Run) -> Iterator[tuple[View, bool]]:
+    """Each leg's view, and whether the leg goes anywhere."""
     path, waypoints = run.trajectory, {w.name: w for w in run.scenario.waypoints}
+    seen: set[str] = set()
     for leg in legs(run):
         points_m = path.hill[(path.time_s >= leg.start_s) & (path.time_s <= leg.end_s), :3]
-        waypoint = waypoints.get(leg.name)
-        radius_m = waypoint.radius_m if waypoint else 0.0
-        # A stay that goes nowhere has a picture of its own.
-        if len(points_m) < 2 or (
-            leg.kind == "hold" and np.ptp(points_m, axis=0).max() < 4 * radius_m
-        ):
+        if len(points_m) < 2:
             continue
-        if waypoint and leg.kind == "transfer":
-            corners = np.array(waypoint.position_m) + radius_m * np.array([[-1], [1]])
+        goes = True
+        if leg.kind != "abort" and (waypoint := waypoints.get(leg.name)):
+            goes = leg.kind == "transfer" or np.ptp(points_m, axis=0).max() > 4 * waypoint.radius_m
+            corners = np.array(waypoint.position_m) + waypoint.radius_m * np.array([[-1], [1]])
             points_m = np.vstack([points_m, corners])
         points_m = np.vstack([points_m, *_landmarks(run, points_m)])
-        yield around(leg.label, points_m, leg.start_s, leg.end_s, _least_m(run))
+        title = f"{leg.label}, at {leg.start_s:g} s" if leg.label in seen else leg.label
+        seen.add(leg.label)
+        yield around(title, points_m, leg.start_s, leg.end_s, _least_m(run)), goes
 
 
 def _landmarks(run: Run, points_m: Array) -> Iterator[Array]:
@@ -93,16 +100,25 @@ def _landmarks(run: Run, points_m: Array) -> Iterator[Array]:
 
 
 def _ends(run: Run) -> Iterator[View]:
+    """Steps down to the end or, for a run that did not arrive, to where it came nearest."""
     path = run.trajectory
-    to_go_m = norm(path.hill[:, :3] - path.hill[-1, :3])
-    reach_m, least_m = float(to_go_m.max()) / _STEP, _least_m(run)
-    while reach_m > least_m / 2:
+    misses_m = norm(path.hill[:, :3] - run.scenario.goal.position_m)
+    arrived = run.outcome == "arrived"
+    last = len(misses_m) - 1 if arrived else int(misses_m.argmin())
+    to_go_m = norm(path.hill[: last + 1, :3] - path.hill[last, :3])
+    reach_m = float(to_go_m.max()) / _STEP
+    while reach_m > max(_least_m(run) / 2, 0.0 if arrived else misses_m[last]):
         reach_m = float(f"{reach_m:.1g}")
         first = int(np.flatnonzero(to_go_m > reach_m)[-1]) + 1
-        title = f"the last {reach_m:g} m" if reach_m < 1000 else f"the last {reach_m / 1000:g} km"
-        start_s = float(path.time_s[first])
-        yield around(title, path.hill[first:, :3], start_s, run.end_time_s, _BORDER * reach_m)
+        length = f"{reach_m:g} m" if reach_m < 1000 else f"{reach_m / 1000:g} km"
+        title = f"the {'last' if arrived else 'nearest'} {length}"
+        times_s = float(path.time_s[first]), float(path.time_s[last])
+        yield around(title, path.hill[first : last + 1, :3], *times_s, _BORDER * reach_m)
         reach_m /= _STEP
+
+
+def _position_at(run: Run, time_s: float) -> Array:
+    return run.trajectory.hill[run.trajectory.time_s.searchsorted(time_s), :3]
 
 
 def _least_m(run: Run) -> float:

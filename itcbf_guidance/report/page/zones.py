@@ -19,6 +19,7 @@ from .canvas import GREEN, GREY, INK, RED, Plane, short
 MOST_ZONES = 60
 _MOST_NAMES = 10
 _TIMES = 2000
+_CHARACTER_IN = 0.066
 _LIFTED = "#7b8794"
 
 
@@ -109,11 +110,15 @@ def draw_zones(
         ):
             place[1] += 0.016 * across_m
         taken.append(place)
-        # A name near an edge runs inwards from its place.
-        share = (place[0] - axes.get_xlim()[0]) / across_m
-        side = "left" if share < 0.1 else "right" if share > 0.9 else "center"
+        # A name near an edge is moved inwards.
+        left_m, right_m = axes.get_xlim()
+        half_m = (
+            min(len(name) * _CHARACTER_IN * axes.figure.dpi / axes.bbox.width, 1) * across_m / 2
+        )
+        if left_m < place[0] < right_m:
+            place = np.array([np.clip(place[0], left_m + half_m, right_m - half_m), place[1]])
         axes.annotate(
-            name, tuple(place), ha=side, va="bottom", c=colour, clip_on=True, in_layout=False
+            name, tuple(place), ha="center", va="bottom", c=colour, clip_on=True, in_layout=False
         )
 
 
@@ -152,7 +157,7 @@ def draw_goal(axes: Axes, plane: Plane, scenario: Scenario) -> None:
         axes.add_artist(
             Circle(tuple(goal), scenario.goal.position_tolerance_m, fc="none", ec=GREEN)
         )
-    if scenario.constraints.behind_target:
+    if scenario.constraints.behind_target and plane[0] == 1:
         axes.axvline(0, color=RED, lw=0.8, ls=":")
     axes.plot(0, 0, "s", color=INK, ms=5, label="target")
     axes.plot(*goal, "*", color=GREEN, mec="white", mew=0.5, ms=13, label="goal", zorder=5)
