@@ -1,0 +1,86 @@
+"""Fly generated dockings beside a glideslope baseline, and explain each that does not arrive.
+
+    python -m benchmarks.generated_dockings [--count 200] [--first 0] [--save FOLDER]
+
+Exits 1 on any violation or audit fault, unless guidance docks 97% of those that the baseline docks
+and 99% of those that `check` passes, or if it ever runs for over 5 times its median.
+"""
+
+import argparse
+import functools
+import json
+import statistics
+import sys
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+from itcbf_guidance.laws.docking.advice import docking_budget
+from itcbf_guidance.scenario import scenario_to_dict
+from itcbf_guidance.thruster.setup import burn_timing
+
+from . import flights
+from .docking_generator import generate
+from .glideslope_baseline import docks
+
+
+@dataclass(frozen=True)
+class Docking:
+    outcome: str
+    baseline_docks: bool
+    budget_closes: bool
+    faulty: bool
+    guidance_s: float
+
+
+def fly(args: argparse.Namespace, seed: int) -> Docking:
+    scenario = generate(seed)
+    budget, baseline = docking_budget(scenario, burn_timing(scenario)), docks(scenario, seed)
+    wall_s, cpu_s = time.perf_counter(), time.process_time()
+    run, faults = flights.fly(scenario, seed, args.audit)
+    # Decisions are timed on the wall's clock, which counts other processes too.
+    own = (time.process_time() - cpu_s) / (time.perf_counter() - wall_s)
+    guidance_s = own * sum(row.solve_time_s for row in run.decisions)
+    if run.uncertified_decisions:
+        faults.append(f"{run.uncertified_decisions} decisions were not certified")
+    if faults or run.outcome != "arrived":
+        causes = [*faults, *dict.fromkeys(alert.text for alert in run.alerts)]
+        print(
+            f"{scenario.name}: {run.outcome}; the baseline {'docks' if baseline else 'fails'}; "
+            f"budget {budget.tightest.share:.0%}; " + "; ".join(causes[:2]),
+            flush=True,
+        )
+        if args.save:
+            args.save.mkdir(parents=True, exist_ok=True)
+            (args.save / f"{seed}.json").write_text(json.dumps(scenario_to_dict(scenario)))
+    return Docking(run.outcome, baseline, budget.closes, bool(faults), guidance_s)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--count", type=int, default=200)
+    parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--save", type=Path, help="a folder for the scenarios that are listed")
+    flights.add_arguments(parser)
+    args = parser.parse_args()
+    seeds = range(args.first, args.first + args.count)
+    flown = flights.on_every_core(functools.partial(fly, args), seeds, args.workers)
+    faulty = sum(docking.faulty for docking in flown)
+    print(f"{flights.tally([docking.outcome for docking in flown])}; {faulty} with a fault")
+    passed = not faulty
+    for label, chosen, least in (
+        ("the baseline docks", [docking for docking in flown if docking.baseline_docks], 0.97),
+        ("`check` passes", [docking for docking in flown if docking.budget_closes], 0.99),
+    ):
+        docked = sum(docking.outcome == "arrived" for docking in chosen)
+        print(f"Of the {len(chosen)} that {label}, guidance docks {docked}")
+        passed &= docked >= least * len(chosen)
+    times = [docking.guidance_s for docking in flown]
+    longest = max(times) / statistics.median(times)
+    slowest = seeds[times.index(max(times))]
+    print(f"Guidance's longest total, on docking {slowest}, is {longest:.1f} times its median")
+    return int(not (passed and longest <= 5))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
