@@ -21,7 +21,7 @@ from .candidates import DIRECTIONS, flyable
 #: many. Passive safety is ranked over this many orbits at most, which shows the secular drift.
 _STEP_RAD, _MOST_POINTS, _MOST_ORBITS = 0.1, 200, 3
 #: Sizes to try, as parts of the speed that carries a drift past the largest zone.
-_SIZES = np.geomspace(0.02, 2.5, 8)
+_SIZES = np.geomspace(0.03, 3.0, 10)
 #: The error set is long and thin, so a ball of its length asks for too much. The cheapest drift
 #: that clears each of these parts of that ball is tried, in turn.
 _ERROR_PARTS = (0.5, 1.2, 0.15, 0.0)
@@ -106,6 +106,8 @@ def _changes(situation: Situation, velocity_mps: Array) -> Array:
     # In a slow orbit, the zone is to be passed within the look-ahead.
     rate = max(2 * math.pi / scenario.orbit.period_s, 0.1 / situation.full_lookahead_s)
     speed_mps = size_m * rate + 3 * situation.estimate.velocity_error_mps
+    # A push a moves a drift along the track by 3·a·t²/2, and a burn v by 3·v·t.
+    speed_mps += scenario.errors.acceleration_mps2 * abort_drift_s(scenario) / 2
     steps = (speed_mps * _SIZES[:, None, None] * DIRECTIONS).reshape(-1, 3)
     return np.vstack([steps, steps - velocity_mps])
 

@@ -75,4 +75,6 @@ def _back_out(situation: Situation, approach: Approach) -> Proposal | None:
             proposal = Proposal(burn, start_s + review_s, "backing out of the corridor", plan=burn)
             if secured := with_way_out(situation, proposal)[0]:
                 return secured
-    return None
+    # With no room for a hop before it, there may still be room for the way out by itself.
+    coast = Proposal(Schedule(), situation.time_s, "backing out of the corridor")
+    return with_way_out(situation, coast)[0]

@@ -224,8 +224,8 @@ def _transfer_first(
     speed_mps = glideslope.speed_at(entry_m)
     transfer = plan_transfer(situation, _entry(approach, entry_m, speed_mps, speed_mps), by_s)
     # The glideslope's first burn takes the place of any that the transfer makes on arriving.
-    burns = transfer.schedule.between(-math.inf, transfer.arrival.time_s)
-    start_s = situation.on_grid(max([transfer.arrival.time_s, *(burns.times_s + dwell)]))
+    burns = transfer.schedule.between(-math.inf, transfer.arrival.last_burn_s)
+    start_s = situation.on_grid(max([transfer.arrival.last_burn_s, *(burns.times_s + dwell)]))
     state = situation.fly(burns, start_s).state(start_s)
     return _rehearsed(situation, Route(burns, start_s, transfer, by_s), glideslope, goal, state)
 
