@@ -22,22 +22,33 @@ from itcbf_guidance.orbit.arrays import Array, unit
 from itcbf_guidance.report.recorder import RunRecorder
 from itcbf_guidance.sim.plant import Plant
 
+from .holds import holding
 from .solve_peers import integrate
 
 MOST_UNITS = 200
 #: The wall time that a background search is given, and that its process is given to start.
 _PLANNING_WALL_S, _START_WALL_S = 1.0, 5.0
+_HOLD_S = 1200.0
 _FILTER = ("guidance.law=filter", "truth.error_draw=adversarial")
+_STOP = "operator.commands=[{at_s: 200, command: hold}, {at_s: 800, command: abort}]"
 _WEAK = "thruster.max_impulse_mps=0.04"
 
 
 @dataclass(frozen=True)
 class Case:
-    """A shipped scenario with settings. A filtered controller flies at `rammed_m` at 1 m/s."""
+    """A shipped scenario with settings. A filtered controller flies at `rammed_m` at 1 m/s.
+
+    With `waypoint`, only a stay there is flown.
+    """
 
     scenario: str
     settings: tuple[str, ...] = ()
     rammed_m: tuple[float, float, float] | None = None
+    waypoint: str | None = None
+
+    def load(self) -> Scenario:
+        scenario = load_scenario(self.scenario, self.settings)
+        return holding(scenario, self.waypoint, _HOLD_S) if self.waypoint else scenario
 
 
 def _ramming(name: str, at_m: tuple[float, float, float], duration_s: float, *more: str) -> Case:
@@ -54,15 +65,18 @@ CASES = {
     "filter, debris": _ramming("debris_field", (0, 0, 0), 2000),
     "paper": Case("paper", ("guidance.law=paper",)),
     "paper, debris": Case("debris_field", ("guidance.law=paper",)),
-    "paper, errors and corridor": Case(
-        "station_docking", ("guidance.law=paper", "timing.duration_s=1500")
-    ),
+    "paper, errors": Case("elliptic_errors", ("guidance.law=paper",)),
     "paper, passive safety": Case("passive_approach", ("guidance.law=paper",)),
     "planned, docking": Case("station_docking"),
     "planned, passive safety": Case("passive_approach"),
     "retreat": Case(
         "station_docking", (*_ON_AXIS, "timing.duration_s=2000", "faults.abort_at_s=1500")
     ),
+    "hold, on a coelliptic orbit": Case("iss_mission", waypoint="initiation"),
+    "hold, below": Case("iss_mission", waypoint="below"),
+    "hold, in the corridor": Case("iss_mission", waypoint="close"),
+    "hold, on a safety ellipse": Case("inspection", waypoint="ellipse"),
+    "operator's hold, at 30 km": Case("iss_mission", (_STOP,)),
 }
 
 
@@ -84,10 +98,10 @@ def fly(scenario: Scenario, rammed_m: Array | None, rate: float) -> tuple[Run, A
         time.sleep(_START_WALL_S)
         while not plant.ended:
             time_s, (fix, tracks), began = plant.time_s, plant.sense(), time.monotonic()
-            if plant.abort_due():
-                guidance.abort()
             nominal = None if rammed_m is None or fix is None else _ram(fix, rammed_m)
             started = time.thread_time()
+            for command in plant.commands():
+                plant.answer(command, *getattr(guidance, command)())
             decision = guidance.step(time_s, fix, tracks, nominal)
             steps_s.append(time.thread_time() - started)
             plant.note(decision)
@@ -120,7 +134,7 @@ def main() -> int:
     for name in names:
         case = CASES[name]
         rammed_m = None if case.rammed_m is None else np.array(case.rammed_m, float)
-        run, units = fly(load_scenario(case.scenario, case.settings), rammed_m, args.rate)
+        run, units = fly(case.load(), rammed_m, args.rate)
         median, slow, worst = np.percentile(units, (50, 99, 100))
         cells = f"{len(units):,} | {median:.2f} | {slow:.0f} | {worst:.0f}"
         print(f"| {name} | {cells} | {run.uncertified_decisions} | {run.outcome} |", flush=True)
