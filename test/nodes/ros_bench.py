@@ -84,6 +84,10 @@ def _local_process(domain, folder):
         patch.delenv("ROS_STATIC_PEERS", raising=False)
         patch.setenv("ROS_HOME", str(folder / "ros_home"))
         patch.setenv("PYTHONPATH", str(ROOT), prepend=":")
+        if sys.dont_write_bytecode:
+            # Every process would compile the package anew. This keeps the checkout as clean.
+            patch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)
+            patch.setenv("PYTHONPYCACHEPREFIX", str(folder.parent / "bytecode"))
         yield
 
 
@@ -169,7 +173,7 @@ class Bench:
         return result
 
     def spin(self):
-        self._executor.spin_once(timeout_sec=0.01)
+        self._executor.spin_once(timeout_sec=0.025)
 
     def until_time_moves(self):
         """Lockstep repeats time 0 until the nodes have met, so a count of commands would not do."""

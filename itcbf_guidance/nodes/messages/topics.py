@@ -24,12 +24,26 @@ class Topic:
             return False
 
     def publisher(self, node: Any, profile: Any) -> Any:
-        return node.create_publisher(self.kind, self.name, profile)
+        from rclpy.event_handler import PublisherEventCallbacks
+
+        events = PublisherEventCallbacks(use_default_callbacks=False)
+        return node.create_publisher(self.kind, self.name, profile, event_callbacks=events)
 
     def subscribe(
         self, node: Any, listener: Callable[[Any], object], profile: Any, raw: bool = False
     ) -> Any:
-        return node.create_subscription(self.kind, self.name, listener, profile, raw=raw)
+        """rclpy's warning of an incompatible publisher is kept only where there can be one.
+
+        The executor visits every such handler at each message, at a cost like the message's.
+        """
+        from rclpy.event_handler import SubscriptionEventCallbacks
+        from rclpy.qos import ReliabilityPolicy
+
+        choosy = profile.reliability == ReliabilityPolicy.RELIABLE and self in _ANYONES
+        events = SubscriptionEventCallbacks(use_default_callbacks=choosy)
+        return node.create_subscription(
+            self.kind, self.name, listener, profile, event_callbacks=events, raw=raw
+        )
 
 
 _ODOMETRY, _VECTOR = "nav_msgs/msg/Odometry", "geometry_msgs/msg/Vector3Stamped"
@@ -52,6 +66,9 @@ DIAGNOSTICS = Topic(_STATUS, "/diagnostics")
 CLOCK = Topic("rosgraph_msgs/msg/Clock", "/clock")
 #: PyPI's ROS lacks its package.
 TF = Topic("tf2_msgs/msg/TFMessage", "/tf")
+
+# Those that other people's nodes publish, and that one of ours takes only from a reliable one.
+_ANYONES = COMMAND, FIRED, GOAL
 
 #: Guidance's services, which have the names of its methods.
 OPERATOR_SERVICES = ("go", "hold", "retreat", "abort", "resume")

@@ -33,6 +33,8 @@ from .sensors import SensorTopics
 # In real time: the step of a free-running clock, the most that it makes up after this process
 # stalled, and how long lockstep waits before it sends a sample again.
 CLOCK_PERIOD_S, LONGEST_LEAP_S, REPEAT_S = 0.02, 0.1, 1.0
+# In real time: how often lockstep, which answers drive, looks for anything else to do.
+IDLE_PERIOD_S = 0.1
 # How many repeats lockstep waits for the report of a burn that a restarted guidance disowns.
 REPEATS_FOR_DISOWNED = 5
 # A clock that makes less than this part of its rate, over this much real time, is not holding it.
@@ -75,7 +77,7 @@ class PlantSimulatorNode(Node):
         topics.COMMAND.subscribe(self, self._burns.on_command, qos.RELIABLE)
         topics.FIRED.subscribe(self, self._on_fired, qos.RELIABLE)
         topics.DECISION.subscribe(self, self._on_decision, qos.RELIABLE)
-        steady_timer(self, CLOCK_PERIOD_S, self._on_timer)
+        steady_timer(self, CLOCK_PERIOD_S if self._rate else IDLE_PERIOD_S, self._on_timer)
         self._bar: Any = None
 
     @property
