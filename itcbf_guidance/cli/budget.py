@@ -17,8 +17,9 @@ def print_budget(scenario: Scenario) -> bool:
         return True
     budget = docking_budget(scenario, burn_timing(scenario))
     print(
-        f"\nError budget, for contact at {budget.closing_mps:.3g} m/s and a last safe point "
-        f"{budget.last_safe_m:.3g} m from the port, with every error at its bound:"
+        f"\nThe last safe point is {budget.last_safe_m:.3g} m from the port, reached at "
+        f"{budget.run_in_mps:.3g} m/s. Contact is {budget.committed_s:.3g} s later, at "
+        f"{budget.closing_mps:.3g} m/s.\nError budget, with every error at its bound:"
     )
     print(f"  {'':<24}{'allowed':>12}{'taken':>7}", *(f"{source:>12}" for source in SOURCES))
     for line in budget.lines:

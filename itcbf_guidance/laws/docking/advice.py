@@ -55,7 +55,7 @@ def docking_budget(scenario: Scenario, burn_timing: BurnTiming) -> Budget:
     along_m = approach.resolve(start_m)[0] if approach.reaches(start_m) else math.inf
     along_m = min(along_m, approach.corridor.range_m)
     gliding_s = glideslope_to(approach, scenario.goal, along_m, 0.0).time_left_s(along_m)
-    needed_s = max(gliding_s, 0.0) + budget.last_safe_m / budget.closing_mps
+    needed_s = max(gliding_s, 0.0) + budget.committed_s
     time = Line("time in the corridor", "s", scenario.timing.duration_s, {MOTION: needed_s})
     return replace(budget, lines=(*budget.lines, time))
 

@@ -1,8 +1,9 @@
 """The closed-loop error budget of a docking, which sets its speed and its last safe point.
 
-The last hop takes one dwell and ends on the axis, a time τ short of contact. There the gate must
-have proved a way out, and must prove contact after one more burn. A longer τ helps the first proof
-and hinders the second. docs/docking.md derives each term.
+The last hop takes one dwell and ends on the axis, at the last safe point. There the gate must have
+proved a way out, and must prove contact. A point further out helps the first proof and hinders the
+second. So does a slower hop, which leaves more speed to be gained after it. docs/docking.md derives
+each term.
 """
 
 import functools
@@ -16,13 +17,17 @@ from ...orbit.arrays import Array
 from .approach import USABLE, Approach
 
 #: A design that takes no more than this share of any tolerance is as good as any other. Among
-#: such, the nearest to the middle of the closing speeds and to τ = `_USUAL_COAST_S` is flown.
+#: such, the nearest to a steady speed in the middle of the band, and to this last coast, is flown.
 _AMPLE, _USUAL_COAST_S = 0.7, 15.0
 #: Designs this close to the best are as good too, where none is ample.
 _NEAR_BEST = 1.02
-_SPEEDS, _COASTS, _INSTANTS = 9, 40, 7
+_SPEEDS, _COASTS, _INSTANTS = 9, 32, 7
+#: The last hop's speed, as parts of that at contact. It is at least this many times its own error.
+_RUN_INS, _RUN_IN_ERRORS = (1.0, 0.75, 0.55, 0.35), 3.0
 #: The gate's look-ahead at the port is the time to stop, stretched by this for steering.
 _STOPPING = 1.5
+#: No more burns than this are spent on gaining the closing speed.
+_MOST_BURNS = 50
 
 POSITION, VELOCITY, BURNS, PUSH = "position fix", "velocity fix", "burn errors", "push"
 THRUSTER, MOTION = "thruster", "motion"
@@ -57,10 +62,16 @@ class Line:
 
 @dataclass(frozen=True)
 class Budget:
-    """Contact at `closing_mps`, committed to `last_safe_m` from the port, and what that takes."""
+    """A design for the end of a docking, and what it takes of each tolerance.
 
-    closing_mps: float
+    The chaser reaches `last_safe_m` from the port at `run_in_mps`, and makes contact `committed_s`
+    later at `closing_mps`.
+    """
+
+    run_in_mps: float
     last_safe_m: float
+    committed_s: float
+    closing_mps: float
     lines: tuple[Line, ...]
 
     @property
@@ -83,6 +94,27 @@ class Budget:
         )
 
 
+@dataclass(frozen=True)
+class _Designs:
+    """Arrays of designs. `burns`, a dwell apart, each add `step_mps`; then `coast_s` is left."""
+
+    run_in_mps: Array
+    closing_mps: Array
+    coast_s: Array
+    burns: Array
+    step_mps: Array
+    last_safe_m: Array
+    committed_s: Array
+
+    @classmethod
+    def of(cls, approach: Approach, run_in: Array, closing: Array, coast_s: Array) -> "_Designs":
+        burns, dwell = burns_to_gain(approach, run_in, closing), approach.timing.dwell_time_s
+        gaining_s = (burns - 1) * dwell
+        last_safe_m = gaining_s * (run_in + closing) / 2 + coast_s * closing
+        step_mps = (closing - run_in) / burns
+        return cls(run_in, closing, coast_s, burns, step_mps, last_safe_m, gaining_s + coast_s)
+
+
 @functools.lru_cache(maxsize=32)
 def budget_for(approach: Approach) -> Budget:
     """The budget of the best closing speed and last safe point."""
@@ -92,25 +124,41 @@ def budget_for(approach: Approach) -> Budget:
     stopping_s = timing.dwell_time_s * (1 + high / approach.thruster.max_impulse_mps)
     longest_s = 10 * max(stopping_s, _USUAL_COAST_S)
     coasts = np.geomspace(2 * timing.sample_period_s, longest_s, _COASTS)
-    speed, coast = (grid.ravel() for grid in np.meshgrid(speeds, coasts))
-    lines = _lines(approach, speed, coast)
+    part, speed, coast = (grid.ravel() for grid in np.meshgrid(_RUN_INS, speeds, coasts))
+    least_mps = approach.velocity_error_mps(0.0) + approach.thruster.min_impulse_mps
+    kept = (part == 1) | (part * speed >= _RUN_IN_ERRORS * least_mps)
+    part, speed, coast = part[kept], speed[kept], coast[kept]
+    designs = _Designs.of(approach, part * speed, speed, coast)
+    lines = _lines(approach, designs)
     shares = np.array([np.broadcast_to(_share(*line[2:]), speed.shape) for line in lines])
     # A line that no design can mend must not decide among them.
-    worst = shares[np.ptp(shares, axis=1) > 0].max(axis=0)
-    oddness = np.abs(speed / speeds.mean() - 1) * _SPEEDS + np.abs(np.log(coast / _USUAL_COAST_S))
-    best = np.argmin(np.where(worst <= max(_AMPLE, _NEAR_BEST * worst.min()), oddness, np.inf))
+    mendable = np.ptp(shares, axis=1) > 0
+    worst = shares[mendable].max(axis=0, initial=0.0)
+    oddness = (np.abs(speed / speeds.mean() - 1) + 1 - part) * _SPEEDS
+    oddness += np.abs(np.log(coast / _USUAL_COAST_S))
+    good = max(_AMPLE, _NEAR_BEST * worst.min())
+    good = min(good, 1.0) if worst.min() <= 1 else good
+    best = np.argmin(np.where(worst <= good, oddness, np.inf))
 
     def chosen(values: Any) -> float:
         return float(np.broadcast_to(values, speed.shape)[best])
 
     return Budget(
+        chosen(designs.run_in_mps),
+        chosen(designs.last_safe_m),
+        chosen(designs.committed_s),
         chosen(speed),
-        chosen(speed * coast),
         tuple(
-            Line(name, unit, chosen(allowed), {key: chosen(part) for key, part in terms.items()})
+            Line(name, unit, chosen(allowed), {key: chosen(term) for key, term in terms.items()})
             for name, unit, allowed, terms in lines
         ),
     )
+
+
+def burns_to_gain(approach: Approach, present_mps: Any, closing_mps: Any) -> Any:
+    """How many burns at the port bring one closing speed to another."""
+    step_mps = np.maximum(approach.braking_mps(0.0, closing_mps), closing_mps / _MOST_BURNS)
+    return np.maximum(np.ceil(np.abs(closing_mps - present_mps) / step_mps), 1)
 
 
 def closing_band_mps(approach: Approach) -> tuple[float, float]:
@@ -125,10 +173,10 @@ def _share(allowed: Any, terms: Mapping[str, Any]) -> Any:
     return (sum(terms.values()) + np.maximum(-allowed, 0.0)) / np.maximum(allowed, 1e-9)
 
 
-def _lines(approach: Approach, speed: Array, coast_s: Array) -> list[tuple[str, str, Any, Terms]]:
-    """Every line, for arrays of closing speeds and of times from the last safe point to contact."""
+def _lines(approach: Approach, designs: _Designs) -> list[tuple[str, str, Any, Terms]]:
+    """Every line's name, unit, allowance and terms."""
     dwell, largest = approach.timing.dwell_time_s, approach.thruster.max_impulse_mps
-    last_safe_m = speed * coast_s
+    speed, last_safe_m = designs.run_in_mps, designs.last_safe_m
     start_m = last_safe_m + speed * dwell
     sideways = approach.pull_mps2(last_safe_m, speed)[1]
     # The last hop's burn turns the arc over, and takes out what the hop before it missed by.
@@ -137,9 +185,9 @@ def _lines(approach: Approach, speed: Array, coast_s: Array) -> list[tuple[str, 
     hop = _drift(approach, start_m, dwell, hop_mps)
     mouth_m = approach.corridor.range_m
     mouth = _drift(approach, mouth_m, 2 * dwell, 0.0)
-    holding_mps = np.hypot(*approach.pull_mps2(mouth_m, speed)) * dwell
+    holding_mps = np.hypot(*approach.pull_mps2(mouth_m, designs.closing_mps)) * dwell
     return [
-        *_contact(approach, speed, coast_s, sum(hop.values())),
+        *_contact(approach, designs, hop),
         *_way_out(approach, speed, last_safe_m, hop_mps),
         ("cone at its mouth", "m", approach.width_m(mouth_m), mouth),
         ("thrust to hold the axis", "m/s", USABLE**2 * min(largest, 1e9), {MOTION: holding_mps}),
@@ -159,33 +207,41 @@ def _drift(approach: Approach, along_m: Any, time_s: Any, burn_mps: Any) -> Term
 
 
 def _contact(
-    approach: Approach, speed: Array, coast_s: Array, offset_m: Array
+    approach: Approach, designs: _Designs, hop: Terms
 ) -> list[tuple[str, str, Any, Terms]]:
-    """The contact conditions, after a last burn from `offset_m` off the axis."""
-    goal, thruster, along_m = approach.goal, approach.thruster, speed * coast_s
-    outward, sideways = approach.pull_mps2(along_m, speed)
-    turn_mps = sideways * (approach.timing.dwell_time_s + coast_s) / 2
-    trim_mps = np.clip(
-        turn_mps + offset_m / coast_s, thruster.min_impulse_mps, thruster.max_impulse_mps
-    )
-    lateral = _drift(approach, along_m, coast_s, trim_mps)
+    """The contact conditions, after burns from where the last hop's errors may leave the chaser."""
+    goal, thruster, dwell = approach.goal, approach.thruster, approach.timing.dwell_time_s
+    speed, along_m, span_s = designs.closing_mps, designs.last_safe_m, designs.committed_s
+    offset_m, (outward, sideways) = sum(hop.values()), approach.pull_mps2(along_m, speed)
+    turn_mps = sideways * (dwell + designs.coast_s) / 2
+    size_mps = np.hypot(turn_mps + offset_m / span_s, designs.step_mps + np.abs(outward) * dwell)
+    size_mps = np.clip(size_mps, thruster.min_impulse_mps, thruster.max_impulse_mps)
+    lateral = _drift(approach, along_m, span_s, size_mps)
+    kicks_mps = designs.burns * approach.burn_error_mps(size_mps)
+    lateral[BURNS] = kicks_mps * (span_s + designs.coast_s) / 2
+    lateral[THRUSTER] = designs.burns * lateral[THRUSTER]
+    # The last burn must be over before the foremost chaser can be at the port.
+    room = {source: np.maximum(part, lateral[source]) for source, part in hop.items()}
+    room[THRUSTER] = room[THRUSTER] + speed * approach.burn_timing.duration_s(size_mps)
     # Half of what the errors leave of the tolerance need not be steered out.
     spare_m = np.maximum(goal.position_tolerance_m - sum(lateral.values()), 0.0) / 2
-    wanted_mps = np.maximum(offset_m - spare_m, 0.0) / coast_s
-    steered_mps = np.minimum(wanted_mps, np.maximum(thruster.max_impulse_mps - turn_mps, 0.0))
-    lateral[THRUSTER] = lateral[THRUSTER] + (wanted_mps - steered_mps) * coast_s
+    wanted_mps = np.maximum(offset_m - spare_m, 0.0) / span_s
+    able_mps = np.sqrt(np.maximum(thruster.max_impulse_mps**2 - designs.step_mps**2, 0.0))
+    steered_mps = np.minimum(wanted_mps, np.maximum(able_mps - turn_mps, 0.0))
+    lateral[THRUSTER] = lateral[THRUSTER] + (wanted_mps - steered_mps) * span_s
     velocity = {
         VELOCITY: approach.velocity_error_mps(along_m),
-        BURNS: approach.burn_error_mps(trim_mps),
-        PUSH: approach.errors.acceleration_mps2 * coast_s,
+        BURNS: kicks_mps,
+        PUSH: approach.errors.acceleration_mps2 * span_s,
     }
     low, high = closing_band_mps(approach)
-    closing = {THRUSTER: thruster.min_impulse_mps, MOTION: np.abs(outward) * coast_s / 2}
-    turning = {MOTION: steered_mps + sideways * coast_s / 2}
+    closing = {THRUSTER: thruster.min_impulse_mps, MOTION: np.abs(outward) * designs.coast_s / 2}
+    turning = {MOTION: steered_mps + sideways * designs.coast_s / 2}
     return [
         ("lateral offset", "m", goal.position_tolerance_m, lateral),
         ("lateral speed", "m/s", goal.speed_tolerance_mps, velocity | turning),
         ("closing speed", "m/s", np.minimum(speed - low, high - speed), velocity | closing),
+        ("room for the last burn", "m", speed * designs.coast_s, room),
     ]
 
 

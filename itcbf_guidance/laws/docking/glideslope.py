@@ -14,7 +14,8 @@ from ...scenario.model import Goal
 from ..candidates import flyable
 from .approach import Approach
 from .budget import budget_for
-from .hops import BOW_SHARE, TURN_SHARE, Hop, kept_offset, longest_hop_s
+from .contact import run_to_contact
+from .hops import BOW_SHARE, STEERING_SHARE, TURN_SHARE, Hop, longest_hop_s, settling_s
 
 #: The part of the thrust that slowing down is planned on. The rest keeps a way out at hand.
 _BRAKING_SHARE = 0.3
@@ -92,11 +93,15 @@ class Glideslope:
             next_m = self._after(along_m, then_s, length_s, throttle)
 
         line_m = self.end_offset_m * approach.width_m(next_m) / approach.width_m(self.end_m)
-        target_m = approach.point_m(next_m) + line_m
-        if not last:
-            # No faster than the fixes' noise allows, and twice as fast as the cone narrows.
-            settle_s = min(left_s - dwell, along_m / abs(closing_mps)) / 2
-            target_m += kept_offset(approach, offset_m - line_m, length_s, settle_s)
+        astray_m = offset_m - line_m
+        if last:
+            # One burn must be able to take out the sideways speed that is left at the end.
+            wanted_s = norm(astray_m) / (STEERING_SHARE * approach.thruster.max_impulse_mps)
+        else:
+            # Twice as fast as the cone narrows. Any faster would chase the fixes' noise.
+            wanted_s = min(left_s - dwell, along_m / abs(closing_mps)) / 2
+        settle_s = settling_s(approach, astray_m, max(float(wanted_s), length_s))
+        target_m = approach.point_m(next_m) + line_m + astray_m * (1 - length_s / settle_s)
         hop = Hop(situation, approach, time_s, state, length_s)
         impulse = hop.steer(target_m)
         miss_m = hop.end(np.zeros(3))[:3] - target_m
@@ -104,7 +109,7 @@ class Glideslope:
         allowed_mps = max(_DEADBAND * abs(closing_mps) / 2, approach.thruster.min_impulse_mps / 2)
         room_m = approach.goal.position_tolerance_m if last else approach.width_m(next_m)
         if (
-            norm(approach.across @ miss_m) < _DEADBAND * room_m
+            norm(approach.across @ miss_m) * settle_s < _DEADBAND * room_m * length_s
             and abs(behind_m) < allowed_mps * length_s
         ):
             if last and behind_m < 0:
@@ -115,20 +120,16 @@ class Glideslope:
             impulse, target_m, self.sense if last else impulse @ approach.axis
         ), length_s
 
-    def last_burn(
+    def last_burns(
         self, situation: Situation, goal: Goal, time_s: float, state: Array
-    ) -> tuple[Array, float]:
-        """The burn that ends a run with no errors, and the time from it to the goal."""
+    ) -> tuple[Schedule, float]:
+        """The burns that end a run with no errors, and the time at which it reaches the goal."""
         approach = self.approach
         if not goal.closing_speed_mps:
-            return flyable(-state[3:], approach.thruster), 0.0
-        coast_s = max(approach.resolve(state[:3])[0] / self.speed_mps[0], 1e-3)
-        hop = Hop(situation, approach, time_s, state, coast_s)
-        impulse = hop.steer(approach.port_m)
-        idle = norm(impulse) * coast_s < _DEADBAND * goal.position_tolerance_m
-        if idle and norm(impulse) < _DEADBAND * goal.speed_tolerance_mps:
-            return np.zeros(3), coast_s
-        return hop.padded(impulse, approach.port_m, impulse @ approach.axis), coast_s
+            return Schedule.single(time_s, flyable(-state[3:], approach.thruster)), time_s
+        speed_mps = budget_for(approach).closing_mps
+        burns, time_s, state = run_to_contact(situation, approach, time_s, state, speed_mps)
+        return burns, time_s + max(approach.resolve(state[:3])[0] / speed_mps, 1e-3)
 
     def rehearse(
         self, situation: Situation, time_s: float, state: Array
@@ -182,7 +183,7 @@ def glideslope_to(
     end_m, offset_m = approach.resolve(np.array(goal.position_m))
     if goal.closing_speed_mps:
         budget = budget_for(approach)
-        end_m, end_mps, sense = budget.last_safe_m, budget.closing_mps, 1.0
+        end_m, end_mps, sense = budget.last_safe_m, budget.run_in_mps, 1.0
     else:
         # One burn is to stop the chaser, and its error is to leave it within the tolerances.
         kept_mps = min(goal.speed_tolerance_mps, goal.position_tolerance_m / dwell)

@@ -13,6 +13,8 @@ from .approach import USABLE, Approach
 BOW_SHARE, _ERROR_SHARE = 0.4, 0.2
 #: The part of the largest impulse that turning one hop into the next may take.
 TURN_SHARE = 0.5
+#: The part of the thrust that removing an offset from the axis may take.
+STEERING_SHARE = 0.35
 #: No hop is longer than this angle of the orbit, beyond which its arc is no parabola.
 _LONGEST_RAD = 0.5
 #: Keeps rounding from carrying a burn out of the thruster's range.
@@ -93,11 +95,10 @@ def longest_hop_s(
     return max(length_s // period * period, approach.timing.dwell_time_s)
 
 
-def kept_offset(approach: Approach, offset_m: Array, length_s: float, settle_s: float) -> Array:
-    """What is left of an offset from the axis after a hop, if it is removed over `settle_s`.
+def settling_s(approach: Approach, offset_m: Array, wanted_s: float) -> float:
+    """The time over which to remove an offset from the axis, for `wanted_s` or as the thruster can.
 
-    A weak thruster takes longer, as it must also stop the sideways motion that it starts.
+    Removing x at the rate x/H takes a deceleration of x/H², to stop the motion that it starts.
     """
     authority_mps2 = approach.thruster.max_impulse_mps / approach.timing.dwell_time_s
-    stoppable_s = math.sqrt(norm(offset_m) / ((1 - USABLE) * authority_mps2))
-    return offset_m * (1 - length_s / max(length_s, settle_s, stoppable_s))
+    return max(wanted_s, math.sqrt(norm(offset_m) / (STEERING_SHARE * authority_mps2)))

@@ -17,7 +17,8 @@ from .budget import budget_for
 from .glideslope import Glideslope, glideslope_to
 
 #: The transfer planner, which saves fuel by using the cone's width, flies the cone as far as it is
-#: this many times as wide as the errors that grow over a full look-ahead.
+#: this many times as wide as the errors that grow over a full look-ahead, and one burn can
+#: stop this many times the closing speed.
 _ROOMY = 2.0
 #: It hands over at least this many dwells from the end. If that is beyond this part of the
 #: corridor's range, it stays out of the corridor, and hands over at this part of the range.
@@ -92,10 +93,7 @@ def is_trackable(situation: Situation) -> bool:
 
 def ending_s(approach: Approach, goal: Goal) -> float:
     """The time from the end of a glideslope to its goal."""
-    if goal.closing_speed_mps is None:
-        return 0.0
-    budget = budget_for(approach)
-    return budget.last_safe_m / budget.closing_mps
+    return budget_for(approach).committed_s if goal.closing_speed_mps else 0.0
 
 
 def time_to_glide_s(approach: Approach, goal: Goal, span_s: float) -> float:
@@ -147,6 +145,8 @@ def _handover_m(situation: Situation, approach: Approach) -> float:
     error_m = approach.position_error_m(along_m) + growth_mps * span_s
     roomy = approach.width_m(along_m) >= _ROOMY * error_m
     roomy &= along_m >= budget.last_safe_m + _LEAST_DWELLS * dwell * budget.closing_mps
+    # Its continuations are searched for, which is slow if a stop takes more than one burn.
+    roomy &= approach.braking_mps(along_m, budget.closing_mps) >= _ROOMY * budget.closing_mps
     mouth_m = _MOUTH * range_m + _ENTRY_FIXES * float(approach.position_error_m(range_m))
     return float(along_m[roomy].min(initial=mouth_m))
 
@@ -246,19 +246,15 @@ def _rehearsed(
     situation: Situation, before: Route, glideslope: Glideslope, goal: Goal, state: Array
 ) -> Route:
     """`before`, which ends in `state`, followed by the glideslope and the burn that ends it."""
-    approach = glideslope.approach
     try:
         burns, times_s, states = glideslope.rehearse(situation, before.arrival_s, state)
     except ArithmeticError as error:
         raise NoTransfer(str(error)) from None
-    rested_s = max([times_s[-1], *(burns.times_s + approach.timing.dwell_time_s)])
-    last, coast_s = glideslope.last_burn(situation, goal, times_s[-1], states[-1])
-    if rested_s <= times_s[-1] + 1e-6:
-        burns += Schedule.single(times_s[-1], last)
+    last, arrival_s = glideslope.last_burns(situation, goal, float(times_s[-1]), states[-1])
     return replace(
         before,
-        schedule=before.schedule + burns,
-        arrival_s=float(times_s[-1] + coast_s),
+        schedule=before.schedule + burns + last,
+        arrival_s=arrival_s,
         glideslope=glideslope,
         glide_to=goal,
         times_s=times_s,

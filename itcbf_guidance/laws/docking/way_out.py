@@ -12,7 +12,7 @@ from ...safety.situation import Situation
 from ...safety.values import Schedule
 from ..base import Proposal
 from .approach import USABLE, Approach
-from .hops import Hop, kept_offset, longest_hop_s
+from .hops import Hop, longest_hop_s, settling_s
 
 #: An offset of this share of the cone's radius, or more, is removed in one hop.
 _OFFSET_SHARE = 0.5
@@ -111,7 +111,7 @@ def hop_out(
     # An offset that the cone has ample room for is removed slowly, as steering adds error.
     settle_s = length_s * _OFFSET_SHARE * approach.width_m(along_m) / (norm(offset_m) + 1e-30)
     target_m = approach.point_m(along_m + speed_mps * length_s)
-    target_m += kept_offset(approach, offset_m, length_s, settle_s)
+    target_m += offset_m * (1 - length_s / settling_s(approach, offset_m, max(settle_s, length_s)))
     impulse = hop.steer(target_m)
     return hop, hop.padded(impulse, target_m, 1.0) if impulse.any() else impulse, length_s
 
