@@ -51,20 +51,31 @@ class Capture:
         return True
 
     def _is_seen(self, monitor: ContactMonitor, fix: Fix | None, time_s: float) -> bool:
-        """Whether a fix shows rest against the port, where the one before could have led."""
-        before = self._observer.navigation.newest
+        """Whether a fix shows rest against the port, where the one before could have led.
+
+        A chaser that creeps up to the port looks the same, so a proof that it stays short stands
+        until a fix contradicts it.
+        """
+        gate, before = self._gate, self._observer.navigation.newest
         if before is None or not monitor.is_near(before, time_s):
             return False
-        return monitor.is_resting(before if fix is None else self._observer.bounded(fix))
+        newest = before if fix is None else self._observer.bounded(fix)
+        if self._is_proved_short(time_s) and not gate.residual(newest):
+            return False
+        return monitor.is_resting(newest)
+
+    def _is_proved_short(self, time_s: float) -> bool:
+        gate = self._gate
+        return gate.covers(time_s) and not (gate.held.contact or self._observer.needs_recheck)
 
     def _is_expected(
         self, monitor: ContactMonitor, committed: bool, time_s: float, elapsed_s: float
     ) -> bool:
         """Whether the trusted estimate has reached the port. The gate often rules that out."""
         gate, navigation = self._gate, self._observer.navigation
+        if self._is_proved_short(time_s):
+            return False
         if not self._observer.needs_recheck:
-            if gate.covers(time_s) and not gate.held.contact:
-                return False
             envelope = gate.held.envelope(time_s)
             if envelope and not monitor.is_near(Estimate(time_s, *envelope), time_s):
                 return False

@@ -33,17 +33,19 @@ def test_an_abort_ends_on_a_drift_that_stays_clear_for_an_orbit(settings):
 
 
 def test_an_abort_too_late_to_retreat_still_makes_good_contact():
-    contact_s = simulate(load_scenario("station_docking", CLOSE)).end_time_s
-    assert contact_s - 40 < last_safe_s() < contact_s - 20
-    run = simulate(
-        load_scenario("station_docking", [*CLOSE, f"faults.abort_at_s={int(contact_s)}"])
-    )
+    # Stopping takes this thruster two burns, for which the last seconds have no room.
+    weak = [*CLOSE, "thruster.max_impulse_mps=0.05", "timing.duration_s=600"]
+    contact_s = simulate(load_scenario("station_docking", weak)).end_time_s
+    abort = f"faults.abort_at_s={int(contact_s) - 2}"
+    run = simulate(load_scenario("station_docking", [*weak, abort]))
+    assert any("too late to retreat" in row.reason for row in run.decisions)
     assert run.outcome == "arrived" and not run.violations
 
 
 @pytest.mark.parametrize("error_m", [0.079, 0.09])
 def test_guidance_aborts_by_itself_when_good_contact_cannot_be_proved(error_m):
-    run = simulate(load_scenario("station_docking", [*CLOSE, f"errors.position_m={error_m}"]))
+    settings = [*CLOSE, f"errors.position_m={error_m}", "truth.error_draw=bias"]
+    run = simulate(load_scenario("station_docking", settings))
     assert run.outcome == "aborted" and not run.violations
     assert any("no good contact is left" in alert.text for alert in run.alerts)
 

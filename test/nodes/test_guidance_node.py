@@ -322,7 +322,7 @@ def test_on_the_wall_clock_it_commands_ahead_and_the_driver_fires(bench):
     bench.until(lambda: bench.diagnosis("thruster_driver_node")["summary"])
     stranger.origin_ns, ahead_ns = time.time_ns(), []
     COMMAND.subscribe(
-        bench.node, lambda m: ahead_ns.append(stamp_of(m.header) - time.time_ns()), 10
+        bench.node, lambda m: ahead_ns.append(stamp_of(m.header) - time.time_ns()), qos.RELIABLE
     )
 
     def keep_up():

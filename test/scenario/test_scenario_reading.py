@@ -93,7 +93,7 @@ def test_a_guessed_code_page_is_reported_only_outside_comments(load, caplog):
         ("format: 1", "---\nformat: '1.0'"),
         ("format: 1", ""),
         pytest.param(STATION, f"```yaml\n{STATION}```\n", id="fenced"),
-        ("format: 1", "faults:\nguidance: {law: PLANNED, blind_fallback: No, lookahead_s: null}"),
+        ("format: 1", "faults:\nguidance: {law: PLANNED, blind_fallback: Yes, lookahead_s: null}"),
         ("radius_m: 100", "radius_m: 100, motion: Orbit"),
         ("radius_m: 100", "<<: {radius_m: 100, name: other}"),
         ("-1.5e-6, 0]}", "-1.5e-6, 0]}\n---\n"),

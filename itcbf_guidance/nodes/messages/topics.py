@@ -39,7 +39,7 @@ class Topic:
         from rclpy.event_handler import SubscriptionEventCallbacks
         from rclpy.qos import ReliabilityPolicy
 
-        choosy = profile.reliability == ReliabilityPolicy.RELIABLE and self in _ANYONES
+        choosy = self in _ANYONES and profile.reliability == ReliabilityPolicy.RELIABLE
         events = SubscriptionEventCallbacks(use_default_callbacks=choosy)
         return node.create_subscription(
             self.kind, self.name, listener, profile, event_callbacks=events, raw=raw

@@ -48,7 +48,7 @@ class _Probation:
     fixes: int = 0
     #: Whether the fixes have changed, as frozen ones would not.
     live: bool = False
-    #: Whether positions and velocities have parted slowly, which wider bounds would only hide.
+    #: Whether positions and velocities may have parted, which wider bounds would only hide.
     diverged: bool = False
     #: Whether wider bounds or a larger push account for the fault.
     explained: bool = False
@@ -240,11 +240,12 @@ class Navigation:
                 self._allow_push(found.push_mps2)
             self._pushed_s, trial.explained, needed_s = fix.time_s, True, 0.0
         elif jumped and not trial.diverged and (wider := self._widen(fix, found)):
-            fix, trial.explained, needed_s = wider, True, 0.0
+            fix, trial.explained = wider, True
         elif found.gap_mps > 0 and math.isfinite(found.gap_m):
             # The positions must bear out a new velocity, which takes them this long.
             noise_m = fix.position_error_m + numerical_allowance(lengths(fix.state)[0])[0]
-            needed_s, trial.explained = _PROBATION_FACTOR * 2 * noise_m / found.miss_mps, False
+            needed_s = _PROBATION_FACTOR * 2 * noise_m / found.miss_mps
+            trial.diverged, trial.explained = True, False
         else:
             trial.diverged, trial.explained = trial.diverged or not jumped, False
         trial.filter, trial.first, trial.fault = self._start(fix), fix, found

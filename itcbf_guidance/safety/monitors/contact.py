@@ -62,7 +62,7 @@ class ContactMonitor:
     def begin(self, due_s: float, sure: bool = True) -> None:
         """Contact has been made, or will have been by `due_s`; or it is only presumed."""
         self._due_s, self._away = due_s, 0
-        self._first: Estimate | None = None
+        self._first: list[Estimate] = []
         self.contradiction = None if sure else "contact is presumed, and no fix has shown it yet"
 
     def separated(self, fix: Estimate) -> bool:
@@ -72,7 +72,8 @@ class ContactMonitor:
         noise_mps = fix.velocity_error_mps + numerical_allowance(0.0)[1]
         if fix.time_s < self._due_s and opening_mps < -noise_mps:
             return False
-        self._first, play_m = self._first or fix, self._tolerance_m + self._error_m(fix)
+        # Two, since either may be an outlier.
+        self._first, play_m = [*self._first, fix][:2], self._tolerance_m + self._error_m(fix)
         away = gap_m > play_m or (across_m > play_m and gap_m > -play_m)
         leaving = max(opening_mps, sideways_mps) > noise_mps
         self.contradiction = None
@@ -85,7 +86,8 @@ class ContactMonitor:
         elif opening_mps > noise_mps and gap_m > self._error_m(fix):
             self.contradiction = f"the chaser is moving off the port at {opening_mps:.2g} m/s"
         # A fix that froze short of the port is away from it too, but goes nowhere.
-        self._away = self._away + 1 if away and has_moved(fix, self._first) else 0
+        moved = all(has_moved(fix, first) for first in self._first)
+        self._away = self._away + 1 if away and moved else 0
         return self._away >= _SEPARATION_FIXES - leaving
 
     def _resolve(self, vector: Array) -> tuple[float, float]:
