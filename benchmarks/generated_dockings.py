@@ -22,6 +22,7 @@ from itcbf_guidance.thruster.setup import burn_timing
 from . import flights
 from .docking_generator import generate
 from .glideslope_baseline import docks
+from .guidance_speed import unit_s
 
 
 @dataclass(frozen=True)
@@ -30,17 +31,23 @@ class Docking:
     baseline_docks: bool
     budget_closes: bool
     faulty: bool
-    guidance_s: float
+    guidance_units: float
+
+
+def _unit_s() -> float:
+    """Measured beside each docking, since a machine's speed varies from minute to minute."""
+    return unit_s(repeats=100)
 
 
 def fly(args: argparse.Namespace, seed: int) -> Docking:
     scenario = generate(seed)
     budget, baseline = docking_budget(scenario, burn_timing(scenario)), docks(scenario, seed)
+    before_s = _unit_s()
     wall_s, cpu_s = time.perf_counter(), time.process_time()
     run, faults = flights.fly(scenario, seed, args.audit)
     # Decisions are timed on the wall's clock, which counts other processes too.
     own = (time.process_time() - cpu_s) / (time.perf_counter() - wall_s)
-    guidance_s = own * sum(row.solve_time_s for row in run.decisions)
+    units = own * sum(row.solve_time_s for row in run.decisions) / ((before_s + _unit_s()) / 2)
     if run.uncertified_decisions:
         faults.append(f"{run.uncertified_decisions} decisions were not certified")
     if faults or run.outcome != "arrived":
@@ -53,7 +60,7 @@ def fly(args: argparse.Namespace, seed: int) -> Docking:
         if args.save:
             args.save.mkdir(parents=True, exist_ok=True)
             (args.save / f"{seed}.json").write_text(json.dumps(scenario_to_dict(scenario)))
-    return Docking(run.outcome, baseline, budget.closes, bool(faults), guidance_s)
+    return Docking(run.outcome, baseline, budget.closes, bool(faults), units)
 
 
 def main() -> int:
@@ -75,7 +82,7 @@ def main() -> int:
         docked = sum(docking.outcome == "arrived" for docking in chosen)
         print(f"Of the {len(chosen)} that {label}, guidance docks {docked}")
         passed &= docked >= least * len(chosen)
-    times = [docking.guidance_s for docking in flown]
+    times = [docking.guidance_units for docking in flown]
     longest = max(times) / statistics.median(times)
     slowest = seeds[times.index(max(times))]
     print(f"Guidance's longest total, on docking {slowest}, is {longest:.1f} times its median")

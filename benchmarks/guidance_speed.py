@@ -33,10 +33,10 @@ def median_s(work: Callable[[], object], repeats: int) -> float:
     return statistics.median(times)
 
 
-def unit_s() -> float:
+def unit_s(repeats: int = 500) -> float:
     orbit = load_scenario("paper").orbit
     state, times = orbit.target_state(), np.linspace(0, 45, 11)
-    return median_s(lambda: integrate(orbit.mu_m3ps2, state, times), 500)
+    return median_s(lambda: integrate(orbit.mu_m3ps2, state, times), repeats)
 
 
 def real_time_ratio() -> float:

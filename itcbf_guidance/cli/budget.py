@@ -1,10 +1,12 @@
-"""The error budget at contact, as `check` and `plan` print it."""
+"""What can be proved of an arrival, as `check` and `plan` print it: the budget, and the drifts."""
 
 from dataclasses import asdict
 from typing import Any
 
+from ..guidance.reachability import unsafe_arrivals
 from ..laws.docking.advice import docking_budget, error_factor, remedies
 from ..laws.docking.budget import SOURCES, Budget
+from ..laws.remedies import Remedy
 from ..scenario.model import Scenario
 from ..thruster.setup import burn_timing
 
@@ -31,6 +33,16 @@ def print_budget(scenario: Scenario) -> bool:
     return budget.closes
 
 
+def print_unsafe_arrivals(scenario: Scenario) -> bool:
+    """Print each leg's end that cannot be passively safe. Returns whether there is none."""
+    found = list(unsafe_arrivals(scenario)) if scenario.guidance.law == "planned" else []
+    for arrival in found:
+        print(f"\nNO SAFE ARRIVAL CAN BE PROVED, at {arrival.name}: {arrival.cause}.")
+        usual = ["  Move it further from the zone, or shorten the zone's passive_safety_s."]
+        print(*(_advice(arrival.remedies) or usual), sep="\n")
+    return not found
+
+
 def budget_summary(scenario: Scenario, budget: Budget) -> dict[str, Any]:
     """The same, for JSON."""
     found = [] if budget.closes else remedies(scenario, burn_timing(scenario))
@@ -41,15 +53,21 @@ def _verdict(scenario: Scenario, budget: Budget) -> list[str]:
     if budget.closes:
         return ["The budget closes: good contact can be proved."]
     lines = [f"GOOD CONTACT CANNOT BE PROVED: {budget.cause}."]
-    found = remedies(scenario, burn_timing(scenario))[:_MOST_REMEDIES]
-    for index, remedy in enumerate(found):
-        opening = "  Or:" if index else "  The limiting key is"
-        lines.append(f"{opening} {remedy.key}: {remedy.enough:g} would do, for {remedy.value:g}.")
+    found = remedies(scenario, burn_timing(scenario))
+    lines += _advice(found)
     if not found:
         factor = error_factor(scenario, burn_timing(scenario))
         together = f", but {factor:g} times every bound in `errors` would" if factor else ""
         lines.append(f"  No one key would do{together}.")
     return lines
+
+
+def _advice(found: list[Remedy]) -> list[str]:
+    return [
+        f"  {'Or:' if index else 'The limiting key is'} {remedy.key}: "
+        f"{remedy.enough:g} would do, for {remedy.value:g}."
+        for index, remedy in enumerate(found[:_MOST_REMEDIES])
+    ]
 
 
 def _percent(taken: float, allowed: float) -> str:

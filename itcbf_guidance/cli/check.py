@@ -24,7 +24,7 @@ def run(args: argparse.Namespace) -> int:
     from ..scenario.describe import describe, notes_on
     from ..scenario.loading import ScenarioFile
     from ..thruster.setup import check_setup
-    from .budget import print_budget
+    from .budget import print_budget, print_unsafe_arrivals
 
     file = ScenarioFile(args.scenario, overrides(args))
     scenario = file.read()
@@ -41,7 +41,7 @@ def run(args: argparse.Namespace) -> int:
         print(f"  {label:<12}{text}")
     for note in notes_on(scenario):
         print(f"Note: {note}.")
-    return OK if print_budget(scenario) else FAILED
+    return OK if all([print_unsafe_arrivals(scenario), print_budget(scenario)]) else FAILED
 
 
 def _check_hold_radii(scenario: "Scenario") -> None:

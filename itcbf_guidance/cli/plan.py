@@ -24,7 +24,7 @@ def run(args: argparse.Namespace) -> int:
     from ..laws.planning.transfer import NoTransfer
     from ..report.record import margin_symbol
     from ..thruster.setup import burn_timing
-    from .budget import budget_summary, print_budget
+    from .budget import budget_summary, print_budget, print_unsafe_arrivals
 
     scenario = chosen_scenario(args)
     try:
@@ -32,6 +32,7 @@ def run(args: argparse.Namespace) -> int:
     except NoTransfer as error:
         print(f"No plan: {error}.", file=sys.stderr)
         if not args.json:
+            print_unsafe_arrivals(scenario)
             print_budget(scenario)
         return FAILED
     burns = list(

@@ -166,8 +166,12 @@ class Mission:
 
     def aim_at(self, position_m: Any, velocity_mps: Any) -> None:
         """Put a state, to be met within the same tolerances, in place of the scenario's goal."""
-        state = {"position_m": as_vector(position_m), "velocity_mps": as_vector(velocity_mps)}
-        self.new_goal = replace(self._scenario.goal, closing_speed_mps=None, **state)
+        self.new_goal = replace(
+            self._scenario.goal,
+            position_m=as_vector(position_m),
+            velocity_mps=as_vector(velocity_mps),
+            closing_speed_mps=None,
+        )
 
     def _index(self, name: str) -> int:
         for index, waypoint in enumerate(self._waypoints):

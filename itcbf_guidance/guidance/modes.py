@@ -99,7 +99,8 @@ class ModeMachine:
     """`state` is `phase`, unless an interruption is in force."""
 
     def __init__(self, phase: State = S.APPROACH) -> None:
-        self.phase, self.state = phase, phase if phase is S.CAPTURED else S.STARTING
+        self.phase = phase
+        self.state: State = phase if phase is S.CAPTURED else S.STARTING
 
     def allows(self, event: Event) -> bool:
         """Whether the phase has a row for an event."""

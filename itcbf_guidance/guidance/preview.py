@@ -124,7 +124,7 @@ def _burns_to(situation: Situation, goal: Goal, deadline_s: float) -> tuple[Sche
 
 def _verdict(situation: Situation, goal: Goal, burns: Schedule, arrival_s: float) -> Certificate:
     """With errors, no plan is safe to the end without corrections, so it is judged without them."""
-    ideal = _with_errors(replace(situation, burn_timing=BurnTiming()), Errors())
+    ideal = with_errors(replace(situation, burn_timing=BurnTiming()), Errors())
     by_s = contact_time_s(ideal, burns) if goal.closing_speed_mps else None
     return check(ideal, Proposal(burns, arrival_s, "a whole leg", contact_by_s=by_s), False)
 
@@ -159,10 +159,10 @@ def _next_leg(scenario: Scenario, situation: Situation, count: int) -> Situation
     """The same moment under the errors and zones that hold once `count` waypoints are left."""
     left = {waypoint.name for waypoint in scenario.waypoints[:count]}
     kept = [scenario.obstacles[int(index)].until not in left for index in situation.forecast.ids]
-    return _with_errors(situation, scenario.errors_after(count), np.array(kept, bool))
+    return with_errors(situation, scenario.errors_after(count), np.array(kept, bool))
 
 
-def _with_errors(situation: Situation, errors: Errors, kept: Array | None = None) -> Situation:
+def with_errors(situation: Situation, errors: Errors, kept: Array | None = None) -> Situation:
     """The situation under other error bounds, with fresh tracks of the `kept` obstacles."""
     tracks = replace(situation.tracks, position_error_m=None, velocity_error_mps=None)
     if kept is not None:

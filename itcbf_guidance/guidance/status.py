@@ -60,5 +60,5 @@ def mission_status(
         *to_go,
         mission.waypoint is None and phase in (State.ARRIVED, State.CAPTURED),
         mission.visits,
-        goal and goal.position_m + goal.velocity_mps,
+        goal.position_m + goal.velocity_mps if goal else None,
     )

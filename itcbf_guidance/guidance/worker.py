@@ -49,7 +49,7 @@ class Worker:
         self._asked: tuple[Law, float, float] | None = None
         #: How many answers have been taken. A replay sets `replay_answers` to the count that was
         #: recorded at each sample, so that each answer is taken at the same sample again.
-        self.answers = 0
+        self.answers, self._ready = 0, False
         self.replay_answers: int | None = None
         self._start()
 

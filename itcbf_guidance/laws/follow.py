@@ -10,6 +10,7 @@ from ..scenario.model import Goal
 from .base import Proposal
 from .continuation import Continuer, review_window_s, screen
 from .planning.dispersion import correction_lag_s, dispersion
+from .planning.room import SATURATED, largest_burn_mps
 from .planning.transfer import Transfer, revise_transfer
 
 _PATH_POINTS = 120
@@ -36,6 +37,7 @@ class Follower:
 
     def __init__(self, situation: Situation, transfer: Transfer, deadline_s: float) -> None:
         self._continuer, self._deadline_s, self.lost = Continuer(), deadline_s, False
+        self._tracks_s = -math.inf
         self._adopt(situation, transfer)
 
     def propose(self, situation: Situation, reason: str) -> Proposal | None:
@@ -106,13 +108,22 @@ class Follower:
         if (miss < _NEGLIGIBLE * arrival.allowed).all():
             return False
         lag_s = correction_lag_s(situation)
-        if len(burns.between(now, now + 1e-3)) or arrival.time_s - now < _FINAL_LAGS * lag_s:
+        if arrival.time_s - now < _FINAL_LAGS * lag_s:
             return True
+        if len(burns.between(now, now + 1e-3)):
+            return not self._is_mid_train(situation)
         # Between burns, noise alone must not cause one: wait until the drift outgrows it.
         noise_m, noise_mps = dispersion(situation, situation.state[:3])
         if self.planned_s <= situation.last_burn_s and norm(drift[3:]) > _EVIDENT * noise_mps:
             return True
         return bool(norm(drift[:3]) + lag_s * norm(drift[3:]) > noise_m)
+
+    def _is_mid_train(self, situation: Situation) -> bool:
+        """Whether the burn now due is one of several in a row, whose last can trim them all."""
+        now, dwell = situation.time_s, situation.scenario.timing.dwell_time_s
+        ahead = self.transfer.schedule.between(now, now + 1.5 * dwell)
+        saturated = norm(ahead.impulses_mps[0]) > SATURATED * largest_burn_mps(situation)
+        return bool(saturated and len(ahead) > 1 and now - situation.last_burn_s < 1.5 * dwell)
 
     def _leg(self, situation: Situation, reason: str) -> Proposal:
         """The transfer up to the next review, with the rest of it as the continuation."""

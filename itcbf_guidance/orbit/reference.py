@@ -144,8 +144,8 @@ class Reference:
             return axes @ pull - frames.gradient @ positions
         both = np.empty((2, *positions.shape))
         both[0], both[1] = centre, centre + np.einsum("...ji,...j->...i", axes, positions)
-        pull = self.gravity.acceleration(both)
-        return apply(axes, pull[1] - pull[0]) - apply(frames.gradient, positions)
+        pulls = self.gravity.acceleration(both)
+        return apply(axes, pulls[1] - pulls[0]) - apply(frames.gradient, positions)
 
     def _cover(self, time_s: float) -> None:
         if time_s > self._times[-1]:

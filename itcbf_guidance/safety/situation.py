@@ -126,9 +126,10 @@ class Situation:
         # The cone is taken where the chaser will be after a burn now and a stop a dwell later.
         width_m = goal.position_tolerance_m + flare * max(along_m - 2 * speed * dwell, 0.0)
         room_m = _ERROR_SHARE * width_m
-        rate = (
-            self.estimate.velocity_error_mps + errors.impulse_mps + errors.impulse_fraction * speed
-        )
+        # A chaser at rest has yet to burn up to the closing speed, with that burn's error.
+        burn_mps = max([speed, *(goal.closing_speed_mps or ())])
+        rate = self.estimate.velocity_error_mps + errors.impulse_mps
+        rate += errors.impulse_fraction * burn_mps
         # The root of rate·t + push·t²/2 = room.
         mean_mps = (rate + math.sqrt(rate**2 + 2 * errors.acceleration_mps2 * room_m)) / 2
         burns = math.ceil(_STOPPING_ALLOWANCE * speed / scenario.thruster.max_impulse_mps)
@@ -139,8 +140,8 @@ class Situation:
         spans_s = np.geomspace(scenario.timing.dwell_time_s, full_s, _HOLD_STEPS)
         times = self.time_s + np.append(0.0, spans_s)
         path_m = hold.centre(self.reference, times)[0][:, :3]
-        clear_m = Clearance(scenario, self.forecast, times, path_m, 2 * hold.radius_m, times[0])
-        clear_m = np.minimum(clear_m.of(path_m), 2 * hold.radius_m)
+        clearance = Clearance(scenario, self.forecast, times, path_m, 2 * hold.radius_m, times[0])
+        clear_m = np.minimum(clearance.of(path_m), 2 * hold.radius_m)
         if clear_m.min() < clear_m[0] - hold.radius_m:
             return full_s  # A zone is moving in, and getting out of its way takes the full time.
         room_m = max(min(hold.radius_m, clear_m.min()) - growth.position_m, 0.0)

@@ -42,7 +42,8 @@ class Mission:
         self._waypoints = {waypoint.name: waypoint for waypoint in scenario.waypoints}
         self._seen: tuple[object, ...] = ()
         self._leg = next(iter(self._waypoints), "goal")
-        self._goals = [(-math.inf, (*scenario.goal.position_m, *scenario.goal.velocity_mps))]
+        first = scenario.goal.position_m + scenario.goal.velocity_mps
+        self._goals: list[tuple[float, tuple[float, ...]]] = [(-math.inf, first)]
         self.stays: list[Stay] = []
 
     @property

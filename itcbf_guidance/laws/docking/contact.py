@@ -120,9 +120,10 @@ def _share(
     spread = Dispersion(situation, approach, burns)
     error_mps, (low, high) = spread.velocity_mps(time_s), closing_band_mps(approach)
     off_centre_mps = abs(float(end[3:] @ approach.axis) + (low + high) / 2)
-    return max(
+    shares = (
         (norm(approach.resolve(end[:3])[1]) + spread.position_m(time_s))
         / goal.position_tolerance_m,
         (norm(approach.across @ end[3:]) + error_mps) / goal.speed_tolerance_mps,
         (off_centre_mps + error_mps) / max((high - low) / 2, 1e-30),
     )
+    return max(map(float, shares))

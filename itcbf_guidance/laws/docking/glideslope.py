@@ -27,6 +27,8 @@ _SLOWING_DWELLS = 3
 _DEADBAND = 0.12
 #: The fastest cruise that costs within this factor of the cheapest is flown.
 _NEARLY_CHEAPEST = 1.03
+#: A hop that would lose too much time is cut to this part, until it does not.
+_SHORTER = 0.7
 _POINTS, _CRUISES = 80, 16
 
 
@@ -67,11 +69,12 @@ class Glideslope:
         return float(np.interp(self.sense * (along_m - self.end_m), self.left_m, self.speed_mps))
 
     def hop(
-        self, situation: Situation, time_s: float, state: Array, throttle: float = 1.0
+        self, situation: Situation, time_s: float, state: Array, slack: float, throttle: float = 1.0
     ) -> tuple[Array, float]:
         """The burn to make in a Hill state, which may be zero, and the time until the next.
 
-        A `throttle` below 1 makes a short hop at that part of the speed.
+        The run may take the part `slack` longer than its table says. A `throttle` below 1 makes a
+        short hop at that part of the speed.
         """
         approach, dwell = self.approach, self.approach.timing.dwell_time_s
         along_m, offset_m = approach.resolve(state[:3])
@@ -81,6 +84,9 @@ class Glideslope:
         if throttle == 1 and change_mps < approach.thruster.max_impulse_mps:
             error_mps = approach.velocity_error_mps(along_m) + approach.burn_error_mps(change_mps)
             length_s = longest_hop_s(approach, along_m, closing_mps, float(error_mps))
+            # A hop has one speed, which must keep the limit at its inner end.
+            while length_s > dwell and self._lag(along_m, left_s, length_s) > slack:
+                length_s = max(_SHORTER * length_s, dwell)
         last = throttle == 1 and left_s < 1.5 * dwell
         if last:
             length_s, next_m = max(situation.on_grid(left_s, up=False), dwell), self.end_m
@@ -96,11 +102,11 @@ class Glideslope:
         astray_m = offset_m - line_m
         if last:
             # One burn must be able to take out the sideways speed that is left at the end.
-            wanted_s = norm(astray_m) / (STEERING_SHARE * approach.thruster.max_impulse_mps)
+            wanted_s = float(norm(astray_m)) / (STEERING_SHARE * approach.thruster.max_impulse_mps)
         else:
             # Twice as fast as the cone narrows. Any faster would chase the fixes' noise.
             wanted_s = min(left_s - dwell, along_m / abs(closing_mps)) / 2
-        settle_s = settling_s(approach, astray_m, max(float(wanted_s), length_s))
+        settle_s = settling_s(approach, astray_m, max(wanted_s, length_s))
         target_m = approach.point_m(next_m) + line_m + astray_m * (1 - length_s / settle_s)
         hop = Hop(situation, approach, time_s, state, length_s)
         impulse = hop.steer(target_m)
@@ -116,9 +122,8 @@ class Glideslope:
                 length_s = situation.on_grid(length_s + behind_m / abs(closing_mps), up=False)
             return np.zeros(3), max(length_s, approach.timing.sample_period_s)
         # The last hop must not overshoot, so a burn that is too small is made up by slowing.
-        return hop.padded(
-            impulse, target_m, self.sense if last else impulse @ approach.axis
-        ), length_s
+        sign = self.sense if last else float(impulse @ approach.axis)
+        return hop.padded(impulse, target_m, sign), length_s
 
     def last_burns(
         self, situation: Situation, goal: Goal, time_s: float, state: Array
@@ -132,7 +137,7 @@ class Glideslope:
         return burns, time_s + max(approach.resolve(state[:3])[0] / speed_mps, 1e-3)
 
     def rehearse(
-        self, situation: Situation, time_s: float, state: Array
+        self, situation: Situation, time_s: float, state: Array, slack: float
     ) -> tuple[Schedule, Array, Array]:
         """The run with no errors: its burns, and the times and Hill states between its hops."""
         dwell, burns = self.approach.timing.dwell_time_s, Schedule()
@@ -143,13 +148,19 @@ class Glideslope:
         while self.time_left_s(self.approach.resolve(state[:3])[0]) > dwell / 2:
             if time_s > give_up_s:
                 raise ArithmeticError("the thruster cannot hold the chaser on the corridor's axis")
-            impulse, length_s = self.hop(situation, time_s, state)
+            impulse, length_s = self.hop(situation, time_s, state, slack)
             burn, end_s = Schedule.single(time_s, impulse), situation.on_grid(time_s + length_s)
             state = coasted(situation, time_s, state, burn, end_s)
             burns, time_s = burns + burn, end_s
             times.append(time_s)
             states.append(state)
         return burns, np.array(times), np.array(states)
+
+    def _lag(self, along_m: float, left_s: float, length_s: float) -> float:
+        """The part by which the speed limit makes a hop slower than the table."""
+        length_s = min(length_s, left_s)
+        gained_s = left_s - self.time_left_s(self._after(along_m, left_s - length_s, length_s, 1.0))
+        return length_s / gained_s - 1 if gained_s > 0 else 0.0
 
     def _after(self, along_m: float, left_s: float, length_s: float, throttle: float) -> float:
         """Where a hop ends that leaves `left_s` of the run, if the speed limit allows it."""

@@ -102,6 +102,15 @@ def time_to_glide_s(approach: Approach, goal: Goal, span_s: float) -> float:
     return span_s - ending_s(approach, goal) - reserve_s
 
 
+def slack(glideslope: Glideslope, goal: Goal, state: Array, span_s: float) -> float:
+    """The part by which the rest of a run may be slower than its table, and end within a span."""
+    approach = glideslope.approach
+    left_s = max(
+        glideslope.time_left_s(approach.resolve(state[:3])[0]), approach.timing.dwell_time_s
+    )
+    return max(time_to_glide_s(approach, goal, span_s) / left_s - 1, 0.0)
+
+
 def blocked_m(situation: Situation, approach: Approach, times_s: Array, path_m: Array) -> float:
     """The least distance from the port at which a path is surely in an obstacle, or infinity."""
     zones = Zones(situation.forecast, times_s, path_m, 0.0)
@@ -199,7 +208,7 @@ def _glide_now(
     state = situation.fly(Schedule(), start_s).state(start_s)
     span_s = time_to_glide_s(approach, goal, deadline_s - start_s) / (1 + _RESERVE)
     glideslope = glideslope_to(approach, goal, approach.resolve(state[:3])[0], span_s)
-    route = _rehearsed(situation, Route(Schedule(), start_s), glideslope, goal, state)
+    route = _rehearsed(situation, Route(Schedule(), start_s), glideslope, goal, state, deadline_s)
     if route.arrival_s > deadline_s and not late:
         raise NoTransfer(_too_slow(route.arrival_s - start_s))
     return route
@@ -227,7 +236,8 @@ def _transfer_first(
     burns = transfer.schedule.between(-math.inf, transfer.arrival.last_burn_s)
     start_s = situation.on_grid(max([transfer.arrival.last_burn_s, *(burns.times_s + dwell)]))
     state = situation.fly(burns, start_s).state(start_s)
-    return _rehearsed(situation, Route(burns, start_s, transfer, by_s), glideslope, goal, state)
+    before = Route(burns, start_s, transfer, by_s)
+    return _rehearsed(situation, before, glideslope, goal, state, deadline_s)
 
 
 def _entry(approach: Approach, along_m: float, closing_mps: float, usual_mps: float) -> Goal:
@@ -243,11 +253,17 @@ def _entry(approach: Approach, along_m: float, closing_mps: float, usual_mps: fl
 
 
 def _rehearsed(
-    situation: Situation, before: Route, glideslope: Glideslope, goal: Goal, state: Array
+    situation: Situation,
+    before: Route,
+    glideslope: Glideslope,
+    goal: Goal,
+    state: Array,
+    deadline_s: float,
 ) -> Route:
     """`before`, which ends in `state`, followed by the glideslope and the burn that ends it."""
+    spare = slack(glideslope, goal, state, deadline_s - before.arrival_s)
     try:
-        burns, times_s, states = glideslope.rehearse(situation, before.arrival_s, state)
+        burns, times_s, states = glideslope.rehearse(situation, before.arrival_s, state, spare)
     except ArithmeticError as error:
         raise NoTransfer(str(error)) from None
     last, arrival_s = glideslope.last_burns(situation, goal, float(times_s[-1]), states[-1])

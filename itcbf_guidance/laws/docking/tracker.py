@@ -16,7 +16,7 @@ from .budget import budget_for
 from .contact import contact_time_s, last_burns
 from .glideslope import glideslope_to
 from .hops import Hop
-from .route import Route, blocked_m, ending_s, time_to_glide_s
+from .route import Route, blocked_m, ending_s, slack, time_to_glide_s
 from .way_out import with_way_out
 
 #: Guidance never hovers at the port: it gives up after being stopped this often by the gate, or
@@ -56,7 +56,14 @@ class Tracker:
             return None
         self.has_flown = True
         left_s = self._glideslope.time_left_s(along_m)
-        return self._shown(situation, proposal, situation.time_s + left_s)
+        proposal = self._shown(situation, proposal, situation.time_s + left_s)
+        if (proposal.arrival_s or 0.0) <= self._deadline_s or proposal.contact_by_s is not None:
+            return proposal
+        if self._stops and self._goal.closing_speed_mps:
+            # The gate has stopped the chaser, and has left no time for another try.
+            self.problem = self._cause()
+            return None
+        return replace(proposal, problem="the corridor will be flown too late for the deadline")
 
     def after_transfer(self, situation: Situation, proposal: Proposal, entry_s: float) -> Proposal:
         """A proposal of the transfer that joins the glideslope at `entry_s`, and the rest."""
@@ -125,7 +132,8 @@ class Tracker:
         if self._last_hops > 2 * _MOST_LAST_HOPS:
             self._refusal = self._refusal or "the last hop was interrupted again and again"
             return None
-        impulse, length_s = self._glideslope.hop(situation, now, situation.state)
+        spare = slack(self._glideslope, self._goal, situation.state, self._deadline_s - now)
+        impulse, length_s = self._glideslope.hop(situation, now, situation.state, spare)
         for review_s in dict.fromkeys((length_s, min(length_s, dwell))):
             if proposal := self._secured(situation, impulse, now + review_s):
                 return proposal
@@ -133,7 +141,7 @@ class Tracker:
             return proposal
         for throttle in (0.5, 0.0):
             self._stops += not throttle
-            impulse, length_s = self._glideslope.hop(situation, now, situation.state, throttle)
+            impulse, length_s = self._glideslope.hop(situation, now, situation.state, 0.0, throttle)
             if self._stops <= _MOST_STOPS and (
                 proposal := self._secured(situation, impulse, now + length_s)
             ):

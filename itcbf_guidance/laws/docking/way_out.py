@@ -16,6 +16,8 @@ from .hops import Hop, longest_hop_s, settling_s
 
 #: An offset of this share of the cone's radius, or more, is removed in one hop.
 _OFFSET_SHARE = 0.5
+#: A way out goes on past the look-ahead only up to this many hops, each of which takes time.
+_MOST_HOPS = 16
 
 
 def with_way_out(situation: Situation, proposal: Proposal) -> tuple[Proposal | None, str]:
@@ -52,11 +54,11 @@ def ways_out(
 
     def flown(speed_mps: float, end_s: float) -> tuple[Schedule, float]:
         errors = Dispersion(situation, approach, fixed)
-        return _back_out(situation, approach, errors, start_s, state, speed_mps, end_s)
+        return _back_out(situation, approach, errors, start_s, state, speed_mps, least_s, end_s)
 
     if situation.full_lookahead_s > situation.lookahead_s + dwell:
         burns, fits_s = flown(widening, start_s + situation.full_lookahead_s)
-        if fits_s > least_s:
+        if fits_s >= least_s:
             yield burns.between(start_s, fits_s), fits_s
     for speed_mps in dict.fromkeys((widening, creep)):
         yield flown(speed_mps, least_s)[0], least_s
@@ -123,11 +125,16 @@ def _back_out(
     time_s: float,
     state: Array,
     speed_mps: float,
+    least_s: float,
     end_s: float,
 ) -> tuple[Schedule, float]:
-    """Hops away from the port until `end_s`, and the time up to which their errors seem to fit."""
-    times, impulses, fits_s, fitting = [], [], time_s, True
-    while not times or time_s < end_s - 1e-6:
+    """Hops away from the port until `end_s`, and the time up to which their errors seem to fit.
+
+    Once they do not fit, the hops end at `least_s`.
+    """
+    times: list[float] = []
+    impulses, fits_s, fitting = [], time_s, True
+    while not times or time_s < (end_s if fitting and len(times) < _MOST_HOPS else least_s) - 1e-6:
         left_s = situation.on_grid(end_s - time_s)
         hop, impulse, length_s = hop_out(situation, approach, time_s, state, speed_mps, left_s)
         if impulse.any():

@@ -1,7 +1,7 @@
 """What is wrong with a goal itself, so that no search need be made for a way to it."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -53,7 +53,7 @@ def blocker(situation: Situation, arrival: Arrival) -> str | None:
     if len(forecast):
         tracks = replace(forecast.tracks(time_s), passive_safety_s=None)
         # The margins allow for a forecast's error, and the forecast may be that far off besides.
-        unknown_m = 2 * float(np.max(tracks.position_error_m))
+        unknown_m = 2 * float(np.max(np.asarray(tracks.position_error_m)))
     # For one instant, a pinned zone is as good as a free one, and has no orbit to be flown.
     tracks = replace(tracks, hill_fixed=np.ones(len(forecast)))
     there = Situation(
@@ -109,7 +109,8 @@ class GoalDrift:
             return None
 
         def without(key: str) -> float:
-            changed = replace(scenario, errors=replace(scenario.errors, **{key: 0.0}))
+            zeroed: dict[str, Any] = {key: 0.0}
+            changed = replace(scenario, errors=replace(scenario.errors, **zeroed))
             drift = GoalDrift(replace(situation, scenario=changed), self._arrival)
             return drift._worst(state, _LEAST_SPARE).margin_m
 

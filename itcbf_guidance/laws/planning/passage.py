@@ -50,7 +50,7 @@ def limited_s(situation: Situation, start_m: Array, end_m: Array) -> Array:
     if limit is None:
         return np.zeros(_STEPS + 1)
     ranges = norm(np.array([start_m, end_m]) - situation.scenario.goal.position_m)
-    middles = np.linspace(*ranges, 2 * _STEPS + 1)[1::2]
+    middles = np.linspace(ranges[0], ranges[1], 2 * _STEPS + 1)[1::2]
     speeds = np.maximum(limit.at_goal_mps + limit.slope_per_s * middles, 1e-9)
     return np.append(0.0, np.cumsum(abs(ranges[1] - ranges[0]) / _STEPS / speeds))
 

@@ -19,6 +19,8 @@ ESTIMATED, _EXACT = 1.1, 1.02
 #: At a goal beside a cut, the room is this part of the goal's clearance, or of its tolerance if
 #: that is more. It widens at this slope. More forces a detour to the goal; less, a late stop.
 _OF_CLEARANCE, _OF_TOLERANCE, _WIDENING = 0.5, 0.3, 0.08
+#: A burn of this part of the largest has nothing left to be corrected with.
+SATURATED = 0.97
 #: The largest burn of a thruster that has no limit.
 _OF_ORBITAL_SPEED, _ABOUT_SMALL_BODY_MPS = 0.05, 10.0
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...orbit.arrays import Array, norm
 from ...safety.values import Schedule
+from ...scenario.model import Errors
 from .cuts.base import Route
 from .linearise import Linearisation
 from .primer import worth_opening
@@ -23,7 +24,8 @@ _STALLS, _STALL = 3, 0.03
 #: A convex program that cannot be met may be a poor model of the task, but seldom for long. Its
 #: shortfall must shrink to this part at each step, and be gone within so many solves.
 _PROGRESS, _MOST_UNMET_SOLVES = 0.6, 30
-#: A descent is given up if its fuel still grows at this many times a rival's cost.
+#: A descent is given up if its fuel still grows at this many times a rival's cost. Under errors,
+#: also if it starts there, or if this many more steps like its last would not catch up.
 _HOPELESS = 3.0
 #: Fuel at a slot with no burn yet is this much dearer, which keeps a plan from scattering. It is
 #: more if every burn has an error of its own.
@@ -42,6 +44,7 @@ def descend(task: Task, guess: Schedule, gain: float = 5e-3, rival: float = np.i
     options: dict[str, Sequence[Any]] = {}
     best = Answer(Schedule(), False, np.inf, options, 0)
     novelty = _ERRING_NOVELTY if situation.scenario.errors.impulse_mps else _NOVELTY
+    erring = situation.scenario.errors != Errors()
     least = unmet = promised = np.inf
     fuel, stalls, solves, openings = 0.0, 0, 0, 0
     for steps in range(_MAX_STEPS + 1):
@@ -72,7 +75,9 @@ def descend(task: Task, guess: Schedule, gain: float = 5e-3, rival: float = np.i
         if steps == _MAX_STEPS:
             break
         before = rows.penalty(impulses)
-        program = _program(step, rows, np.where(sizes > 0, 1.0, novelty))
+        # A revision first tries the slots that it has, since moving a train of burns takes steps.
+        pooled = task.origin is None or steps > 0
+        program = _program(step, rows, np.where(sizes > 0, 1.0, novelty), pooled)
         impulses = program.solve(impulses, smallest)
         solves, promised = solves + program.solves, _cost(rows, impulses)
         shortfall = 0.0 if rows.met_by(impulses) else rows.penalty(impulses)
@@ -80,7 +85,10 @@ def descend(task: Task, guess: Schedule, gain: float = 5e-3, rival: float = np.i
         # Cuts on opposite sides of a zone buy a little relief with any amount of fuel.
         torn = fuel and spent > _HOPELESS**2 * fuel and shortfall > _PROGRESS * before
         diverging = steps and spent > max(fuel, _HOPELESS * rival)
-        if stuck or torn or diverging or (shortfall and solves > _MOST_UNMET_SOLVES):
+        # Errors cost more than a slow crawl round the other side could save.
+        hoped = spent - _HOPELESS * max(fuel - spent, 0.0) if steps else spent / _HOPELESS
+        outbid = erring and hoped > rival and (steps == 0 or spent < fuel)
+        if stuck or torn or diverging or outbid or (shortfall and solves > _MOST_UNMET_SOLVES):
             break
         unmet, places = shortfall or np.inf, np.zeros(0, int)
         if task.arrival and (gain < 1 or shortfall):
@@ -96,13 +104,14 @@ def descend(task: Task, guess: Schedule, gain: float = 5e-3, rival: float = np.i
     return replace(best, effort=solves + 1)
 
 
-def _program(task: Task, rows: Rows, weights: Array) -> Program:
+def _program(task: Task, rows: Rows, weights: Array, pooled: bool) -> Program:
+    """With `pooled`, a slot may hold the burns of all the lattice's times that it stands for."""
     situation, slots = task.situation, task.slots
     smallest, largest = smallest_burn_mps(situation), largest_burn_mps(situation)
     elapsed = (slots.times_s - situation.time_s) / (task.end_s - situation.time_s)
     weights = weights * (1 + task.haste * elapsed)
-    cap = max(task.authority * largest, min(1.01 * smallest, largest)) * slots.capacity
-    return Program(rows, weights, cap)
+    cap = max(task.authority * largest, min(1.01 * smallest, largest))
+    return Program(rows, weights, cap * (slots.capacity if pooled else np.ones(len(weights))))
 
 
 def explore(

@@ -62,7 +62,8 @@ class Sketches:
         # The mouth is only a point on the way, and has no tolerances.
         self._leeway = 1.0 if self._mouth_m is None else 1e-6
         self._radii = self._leeway * latest.aimed
-        self._leaving, self._route = Schedule(), {}
+        self._leaving = Schedule()
+        self._route: Route = {}
         if entrance is None and way_out is not None and not in_view(situation, state[:3]):
             now = first_s = self._leave(way_out, latest_s)
             here = np.append(way_out, np.zeros(3))

@@ -14,6 +14,7 @@ from .arrival import Arrival
 from .coast import free_arrival
 from .cuts import cutters_for
 from .obstruction import GoalDrift, blocker
+from .room import SATURATED, largest_burn_mps
 from .search import descend, explore
 from .sketches import Sketch, Sketches
 from .slots import Slots
@@ -187,8 +188,10 @@ def _revised(
     if np.array_equal(tasks[0].slots.lattice_s, tasks[1].slots.lattice_s):
         tasks.pop()
     for task in tasks:
-        effort = _REVISION_EFFORT
-        answer = explore(replace(task, origin=origin), burns, effort, gain=1.0, patience=2 * effort)
+        slots, effort = task.slots, _REVISION_EFFORT
+        loads = norm(slots.gather(burns)) / (SATURATED * largest_burn_mps(situation))
+        task = replace(task, origin=origin, slots=slots.opened(slots.overflow(loads)))
+        answer = explore(task, burns, effort, gain=1.0, patience=2 * effort)
         if answer.feasible:
             return answer.schedule
     return None

@@ -53,7 +53,12 @@ class ApproachCorridor(Barrier):
         outside = norm(tube.positions - self.goal) - self.range_m - tube.position_error_m
         # A piece that passes from one region into the other is proven by its halves.
         handover = smaller_end(np.maximum(inside, outside)) - margins
-        return Bounds(["corridor"], margins[None], (np.maximum(handover, 0.0) + sag)[None])
+        slack = np.maximum(handover, 0.0) + sag
+        if self._contact:
+            # At the plane each term is taken at its own worse end, which a shorter piece mends.
+            slack += np.abs(np.diff(across)) + np.abs(np.diff(tube.position_error_m))
+            slack += np.minimum(np.abs(np.diff(along)), radius)
+        return Bounds(["corridor"], margins[None], slack[None])
 
     def offset_on_plane_m(self, tube: Tube) -> Array:
         """For each piece, the furthest from the axis that the chaser can be on the port's plane.

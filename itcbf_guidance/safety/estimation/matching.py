@@ -1,6 +1,7 @@
 """Telling which track is which: across reports, and among the scenario's obstacles."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +19,7 @@ _SAME_RADIUS = 0.01
 def filled(tracks: Tracks, scenario: Scenario) -> Tracks:
     """The same tracks with the columns that need no matching filled in."""
     count, errors = len(tracks.radius_m), scenario.errors
-    defaults = {
+    defaults: dict[str, Any] = {
         "ids": np.arange(count),
         "hill_fixed": np.zeros(count),
         "position_error_m": np.full(count, errors.track_position_m),
@@ -56,7 +57,8 @@ def agree(seen: Tracks, expected: Tracks) -> Array:
     """Whether each track lies within the bounds of the expected one in the same row."""
     pinned = np.asarray(expected.hill_fixed, bool)
     allowed = allowed_miss(expected.states, error_bounds(expected), pinned) + error_bounds(seen)
-    return (norm((seen.states - expected.states).reshape(-1, 2, 3)) <= allowed).all(axis=1)
+    misses = norm((seen.states - expected.states).reshape(-1, 2, 3))
+    return np.asarray((misses <= allowed).all(axis=1))
 
 
 def associate(seen: Tracks, expected: Tracks, numbered: bool) -> Array:
@@ -144,7 +146,7 @@ def described(seen: Tracks, obstacles: list[Obstacle | None]) -> Tracks:
     radii, axes = seen.radius_m.copy(), np.repeat(seen.radius_m[:, None], 3, axis=1)
     if seen.semi_axes_m is not None and len(radii):
         # A row of zeros is a sphere.
-        axes = np.where(seen.semi_axes_m.all(axis=1)[:, None], seen.semi_axes_m, axes)
+        axes = np.where(seen.semi_axes_m.min(axis=1, keepdims=True) > 0, seen.semi_axes_m, axes)
     else:
         for row, known in enumerate(obstacles):
             if known and known.semi_axes_m and radii[row] <= (1 + _SAME_RADIUS) * known.radius_m:

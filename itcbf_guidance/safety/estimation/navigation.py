@@ -240,7 +240,9 @@ class Navigation:
                 self._allow_push(found.push_mps2)
             self._pushed_s, trial.explained, needed_s = fix.time_s, True, 0.0
         elif jumped and not trial.diverged and (wider := self._widen(fix, found)):
-            fix, trial.explained = wider, True
+            # A velocity that is wrong by more than may be put down to noise must have time to show.
+            shown_s = 2 * wider.position_error_m / self._most_widening(fix)[1]
+            fix, trial.explained, needed_s = wider, True, min(needed_s, _PROBATION_FACTOR * shown_s)
         elif found.gap_mps > 0 and math.isfinite(found.gap_m):
             # The positions must bear out a new velocity, which takes them this long.
             noise_m = fix.position_error_m + numerical_allowance(lengths(fix.state)[0])[0]

@@ -198,7 +198,7 @@ class Tracking:
         self._lost, edges = [], np.cumsum([len(group.obstacles) for group in groups])[:-1]
         for group, lost in zip(groups, np.split(missing, edges), strict=True):
             expired = lost & (time_s >= self._expiry_s(group))
-            for row in np.flatnonzero(lost if group is self._seen else expired):
+            for row in np.flatnonzero(lost if group is self._seen else expired).tolist():
                 name, since_s = self._name(group, row), self._heard_s(group)
                 what = f"the track of {name} was lost after {since_s:g} s, and is carried on"
                 self._alerts.add(f"{name}, long lost, is forgotten" if expired[row] else what)

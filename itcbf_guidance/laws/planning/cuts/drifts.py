@@ -104,7 +104,8 @@ class Drifts:
             if (count := int((self._times_s[nodes[:-1]] < end_s + horizon_s).sum()) + 1) > 1
         ]
         if not found:
-            return DriftCuts(np.zeros(0), np.zeros((0, 6)), *np.zeros((3, 0)), np.zeros(0, int))
+            none = np.zeros(0)
+            return DriftCuts(none, np.zeros((0, 6)), none, none, none, np.zeros(0, int))
         return DriftCuts(*map(np.concatenate, zip(*found, strict=True)))
 
     def _sources(self, nodes: Array, states: Array, burns: Schedule) -> _Sources | None:
