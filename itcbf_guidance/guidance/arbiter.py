@@ -16,6 +16,8 @@ from .worker import Worker, ask
 
 #: After a refusal, a search is made again only this part of a dwell later: it would find the same.
 _RETRY_DWELLS = 0.25
+#: With no fix that can be used, it waits this part of the estimate's age, or of the look-ahead.
+_RETRY_SHARE = 0.25
 
 
 class Arbiter:
@@ -144,10 +146,8 @@ class Arbiter:
         if not (self.falling_back or gave_up):
             cause = failures[0] if failures else "the law found nothing safe to propose"
             self._alerts.add(f"{cause}: flying the fallback")
-        self.falling_back, timing = True, self._timing
-        pause_s = (
-            _RETRY_DWELLS * timing.dwell_time_s if self._looks_ahead else timing.sample_period_s
-        )
+        self.falling_back = True
+        pause_s = _pause_s(situation) if self._looks_ahead else self._timing.sample_period_s
         self._review_s = situation.on_grid(max(situation.time_s + pause_s, situation.opportunity_s))
         return gave_up
 
@@ -177,7 +177,7 @@ class Arbiter:
                 return
         searched = self._rescuer is None
         if searched:
-            retry_s = max(now + _RETRY_DWELLS * dwell, situation.opportunity_s)
+            retry_s = max(now + _pause_s(situation), situation.opportunity_s)
             self._renew_s = situation.on_grid(retry_s)
         if gate.covers(now):
             return
@@ -194,7 +194,7 @@ class Arbiter:
         if not conceded and (searched or any(worker.answers for worker in self.workers)):
             self._alerts.add(f"nothing passes the gate ({gate.held.cause})")
         if searched:
-            self._renew_s = situation.on_grid(now + dwell) if gate.fires_at(now) else self._renew_s
+            self._renew_s = max(self._renew_s, situation.on_grid(now + dwell * gate.fires_at(now)))
             self._review_s = max(self._review_s, self._renew_s)
 
     def _accepted(self, situation: Situation, proposal: Proposal) -> None:
@@ -202,3 +202,9 @@ class Arbiter:
         self.proposal, held, self._conceded = proposal, self._gate.held, False
         spare_s = self._looks_ahead * situation.lookahead_s / 2
         self._renew_s = math.inf if held.contact else held.until_s - spare_s
+
+
+def _pause_s(situation: Situation) -> float:
+    """How long after a search that failed another is worth making."""
+    blind_s = min(situation.time_s - situation.estimate.time_s, situation.lookahead_s)
+    return max(_RETRY_DWELLS * situation.scenario.timing.dwell_time_s, _RETRY_SHARE * blind_s)

@@ -5,6 +5,7 @@ A drift is linear in that change, so hundreds of them are ranked at once. The ga
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -25,6 +26,8 @@ _SIZES = np.geomspace(0.03, 3.0, 10)
 #: The error set is long and thin, so a ball of its length asks for too much. The cheapest drift
 #: that clears each of these parts of that ball is tried, in turn.
 _ERROR_PARTS = (0.5, 1.2, 0.15, 0.0)
+#: A drift that is proved for this part as long as another is as good.
+_AS_LONG = 0.6
 #: The most burns that one change of velocity is spread over.
 _MOST_BURNS = 40
 
@@ -36,8 +39,13 @@ def abort_drift_s(scenario: Scenario) -> float:
 
 
 def departure(situation: Situation) -> Proposal | None:
-    """A few burns, or none, after which free drift is certified for the stated time."""
+    """A few burns, or none, after which free drift is certified for the stated time.
+
+    Long dead reckoning may leave too much error for that. The chaser then leaves all the same, on
+    the likeliest of those drifts, proved for the look-ahead: staying would only be worse.
+    """
     scenario, dwell = situation.scenario, situation.scenario.timing.dwell_time_s
+    refused: list[tuple[float, Proposal]] = []
     for burns in _candidates(situation):
         rested_s = max([situation.opportunity_s, *burns.times_s]) + dwell
         review_s = situation.on_grid(rested_s + situation.lookahead_s)
@@ -48,8 +56,17 @@ def departure(situation: Situation) -> Proposal | None:
             plan=burns,
             clear_until_s=review_s + abort_drift_s(scenario),
         )
-        if check(situation, proposal, looks_ahead=True).holds:
+        if (verdict := check(situation, proposal, looks_ahead=True)).holds:
             return proposal
+        refused.append((verdict.failure_s or -math.inf, proposal))
+    if situation.time_s - situation.estimate.time_s < dwell:
+        return None
+    # The cheapest that lasts nearly as long as any, or every review would call for another burn.
+    longest_s = max(failure_s for failure_s, _ in refused) - situation.time_s
+    lasting = [one for end_s, one in refused if end_s - situation.time_s >= _AS_LONG * longest_s]
+    best = min(lasting, key=lambda one: one.schedule.delta_v_mps, default=None)
+    if best and check(situation, shorter := replace(best, clear_until_s=None), True).holds:
+        return shorter
     return None
 
 
@@ -79,12 +96,12 @@ def _candidates(situation: Situation) -> Iterator[Schedule]:
     states = coast.states[-len(times) :] + np.einsum("ctab,cb->cta", effects[counts - 1], each)
     margins_m = _margins_m(situation, times, states, times <= start_s + clear_s)
 
-    errors, estimate = scenario.errors, situation.estimate
+    errors, (start_m, start_mps) = scenario.errors, _present_errors(situation)
     fuel_mps = counts * norm(each)
-    error_mps = estimate.velocity_error_mps + errors.impulse_fraction * fuel_mps
+    error_mps = start_mps + errors.impulse_fraction * fuel_mps
     error_mps += counts * errors.impulse_mps
     reach_s = np.abs(effects[0, :, :3]).max(axis=(1, 2))
-    error_m = error_mps[:, None] * reach_s + estimate.position_error_m
+    error_m = error_mps[:, None] * reach_s + start_m
     error_m += errors.acceleration_mps2 * reach_s * (times - start_s) / 2
     tried = set()
     for part in _ERROR_PARTS:
@@ -93,6 +110,16 @@ def _candidates(situation: Situation) -> Iterator[Schedule]:
         if best not in tried and fuel_mps[best] > 0:
             tried.add(best)
             yield Schedule(burn_times[: counts[best]], np.tile(each[best], (counts[best], 1)))
+
+
+def _present_errors(situation: Situation) -> tuple[float, float]:
+    """About the errors in position and velocity now, however old the estimate is."""
+    errors, growth, pending = situation.scenario.errors, situation.error_growth, situation.pending
+    kicks_mps = errors.impulse_mps + errors.impulse_fraction * norm(pending.impulses_mps)
+    age_s = situation.time_s - situation.estimate.time_s
+    levers_s = growth.lever_s(np.maximum(situation.time_s - pending.times_s, 0.0))
+    speed_mps = situation.estimate.velocity_error_mps + errors.acceleration_mps2 * age_s
+    return float(growth.after(age_s) + levers_s @ kicks_mps), float(speed_mps + kicks_mps.sum())
 
 
 def _changes(situation: Situation, velocity_mps: Array) -> Array:
@@ -105,7 +132,7 @@ def _changes(situation: Situation, velocity_mps: Array) -> Array:
     )
     # In a slow orbit, the zone is to be passed within the look-ahead.
     rate = max(2 * math.pi / scenario.orbit.period_s, 0.1 / situation.full_lookahead_s)
-    speed_mps = size_m * rate + 3 * situation.estimate.velocity_error_mps
+    speed_mps = size_m * rate + 3 * _present_errors(situation)[1]
     # A push a moves a drift along the track by 3·a·t²/2, and a burn v by 3·v·t.
     speed_mps += scenario.errors.acceleration_mps2 * abort_drift_s(scenario) / 2
     steps = (speed_mps * _SIZES[:, None, None] * DIRECTIONS).reshape(-1, 3)

@@ -61,7 +61,7 @@ class PlannedLaw:
                 return []
             self._plan(situation, goal, deadline_s)
             proposal = self._fly(situation)
-        if proposal or self._follower:
+        if proposal or self._follower or self._tracker:
             return [proposal] if proposal else []
         reason = self._problem or "combining fixes before the first burn"
         return self._holding(situation, reason, self._retry_s)
@@ -107,10 +107,10 @@ class PlannedLaw:
             situation.forecast.revision != self._revision and tracker.is_blocked(situation)
         ):
             self._tracker = None
-        elif proposal is None:
+        elif proposal is None and tracker.problem:
             self._tracker = None
             if tracker.has_flown or self._untrackable or tracker.is_near_port(situation):
-                self._give_up(situation, tracker.problem or "")
+                self._give_up(situation, tracker.problem)
             self._untrackable = not tracker.has_flown
         self._revision = situation.forecast.revision
         return proposal

@@ -126,4 +126,4 @@ def _share(
         (norm(approach.across @ end[3:]) + error_mps) / goal.speed_tolerance_mps,
         (off_centre_mps + error_mps) / max((high - low) / 2, 1e-30),
     )
-    return max(map(float, shares))
+    return float(np.array(shares).max())

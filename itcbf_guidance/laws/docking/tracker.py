@@ -52,7 +52,9 @@ class Tracker:
         else:
             proposal = self._stop(situation) or self._hop(situation, dwells)
         if proposal is None:
-            self.problem = self._cause()
+            # The last hop's way out is still held, and once it has slowed the chaser a hop may pass.
+            braking = self.has_flown and dwells > 2 and 0 < self._stops <= _MOST_STOPS
+            self.problem = None if braking else self._cause()
             return None
         self.has_flown = True
         left_s = self._glideslope.time_left_s(along_m)
