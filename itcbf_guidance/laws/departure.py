@@ -24,8 +24,9 @@ _STEP_RAD, _MOST_POINTS, _MOST_ORBITS = 0.1, 200, 3
 #: Sizes to try, as parts of the speed that carries a drift past the largest zone.
 _SIZES = np.geomspace(0.03, 3.0, 10)
 #: The error set is long and thin, so a ball of its length asks for too much. The cheapest drift
-#: that clears each of these parts of that ball is tried, in turn.
-_ERROR_PARTS = (0.5, 1.2, 0.15, 0.0)
+#: that clears each of these parts of that ball is tried, in turn. A speed limit can ask for more
+#: than the ball, since the errors both raise the speed and lower the limit.
+_ERROR_PARTS = (0.5, 1.2, 4.0, 0.15, 0.0)
 #: A drift that is proved for this part as long as another is as good.
 _AS_LONG = 0.6
 #: The most burns that one change of velocity is spread over.
@@ -65,7 +66,7 @@ def departure(situation: Situation) -> Proposal | None:
     longest_s = max(failure_s for failure_s, _ in refused) - situation.time_s
     lasting = [one for end_s, one in refused if end_s - situation.time_s >= _AS_LONG * longest_s]
     best = min(lasting, key=lambda one: one.schedule.delta_v_mps, default=None)
-    if best and check(situation, shorter := replace(best, clear_until_s=None), True).holds:
+    if best and check(situation, shorter := replace(best, clear_until_s=0.0), True).holds:
         return shorter
     return None
 

@@ -64,3 +64,18 @@ def test_a_command_after_capture_and_a_capture_far_from_the_port_are_caught():
 def test_a_run_of_the_campaign_passes_every_check(index):
     result = fault_campaign.fly(argparse.Namespace(seed=0, out=None, audit=True), index)
     assert result.failures == {}
+
+
+@pytest.mark.parametrize(
+    ("index", "outcome", "said"),
+    [
+        (102, "aborted", "latched"),
+        (467, "aborted", "leaving by dead reckoning"),
+        (381, "arrived", "unmodelled acceleration"),
+    ],
+    ids=["wrong axes out of plane", "blind under a speed limit", "a push seen in position"],
+)
+def test_a_lasting_fault_is_seen_through_to_a_safe_end(index, outcome, said):
+    run = simulate(fault_campaign.case(0, index).scenario, index // 10)
+    assert (run.outcome, run.violations) == (outcome, ())
+    assert any(said in alert.text for alert in run.alerts) and run.end_time_s < 2000

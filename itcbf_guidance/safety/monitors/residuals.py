@@ -23,14 +23,15 @@ def numerical_allowance(range_m: float) -> tuple[float, float]:
 class Residual:
     """A fix that lies outside what an `earlier` estimate allows, `age_s` later.
 
-    The gaps are what is left of the miss once both bounds are taken off. `miss_mps` is the whole
-    miss in velocity.
+    The gaps are what is left of the miss once both bounds are taken off. `miss_m` and `miss_mps`
+    are the whole miss.
     """
 
     earlier: Estimate
     age_s: float
     gap_m: float
     gap_mps: float
+    miss_m: float
     miss_mps: float
 
     def __str__(self) -> str:
@@ -40,8 +41,10 @@ class Residual:
     @property
     def push_mps2(self) -> float:
         """The steady acceleration that would explain it; infinite if none would."""
-        explained = self.gap_mps > 0 and self.gap_m <= self.miss_mps * self.age_s
-        return self.miss_mps / self.age_s if explained and self.age_s > 0 else math.inf
+        if self.age_s <= 0 or self.gap_m > self.miss_mps * self.age_s:
+            return math.inf
+        # Where the velocity is poorly known, a push shows in the position first.
+        return self.miss_mps / self.age_s if self.gap_mps > 0 else 2 * self.miss_m / self.age_s**2
 
 
 def residual(fix: Estimate, expected: Estimate, earlier: Estimate) -> Residual | None:
@@ -53,7 +56,7 @@ def residual(fix: Estimate, expected: Estimate, earlier: Estimate) -> Residual |
     if gap_m <= spare_m and gap_mps <= spare_mps:
         return None
     gaps = gap_m if gap_m > spare_m else 0.0, gap_mps if gap_mps > spare_mps else 0.0
-    return Residual(earlier, fix.time_s - earlier.time_s, *gaps, miss_mps)
+    return Residual(earlier, fix.time_s - earlier.time_s, *gaps, miss_m, miss_mps)
 
 
 def against_history(fix: Estimate, predictions: Predictions | None) -> Residual | None:
