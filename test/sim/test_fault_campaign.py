@@ -6,6 +6,7 @@ import pytest
 from flights import TIMING, decision, docking, fly, obstacle, scenario
 
 from benchmarks import fault_campaign, fault_checks
+from itcbf_guidance import simulate
 
 #: Coasting, the chaser enters the zone in the sample period from 100 s.
 WALL = obstacle("wall", 10, (0, -500, 20.1), motion="hill_fixed")

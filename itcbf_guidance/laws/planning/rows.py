@@ -12,6 +12,8 @@ REQUIRED, WANTED = 0, 1
 TOLERANCE = 0.1
 #: A row that falls short by no more than this, at each level, is not worth another solve.
 SKIPPED = (TOLERANCE / 2, 1.0)
+#: A row that is never skipped is let off this part of that, for the rounding of small burns.
+_ROUNDED = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +84,7 @@ class Rows:
 
     def penalty(self, impulses: Array) -> float:
         """The price of every shortfall, but for what a row that the solver may skip is let off."""
-        excused = np.outer(self.leeway * ~self.essential, SKIPPED)
+        excused = np.outer(self.leeway * np.where(self.essential, _ROUNDED, 1.0), SKIPPED)
         return float(np.vdot(self.price, np.maximum(self.shortfall(impulses) - excused, 0.0)))
 
     def movable(self) -> Array:
