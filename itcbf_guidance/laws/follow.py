@@ -1,6 +1,7 @@
 """Following a transfer: when to correct it, and how much of it to commit to."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,9 +10,12 @@ from ..safety.situation import Situation
 from ..scenario.model import Goal
 from .base import Proposal
 from .continuation import Continuer, review_window_s, screen
+from .docking.route import is_trackable
+from .docking.way_out import with_way_out
 from .planning.dispersion import correction_lag_s, dispersion
 from .planning.room import SATURATED, largest_burn_mps
 from .planning.transfer import Transfer, revise_transfer
+from .planning.trim import trimmed
 
 _PATH_POINTS = 120
 #: A predicted miss under this part of the goal's tolerances needs no correction.
@@ -24,6 +28,8 @@ _EVIDENT = 2.0
 _SLIP_DWELLS = 3
 #: A review comes within this part of the time to go, and of an orbit.
 _OF_TIME_TO_GO, _OF_AN_ORBIT = 1 / 3, 1 / 6
+#: A review waits for a burn that is due within this many times the usual time.
+_STRETCH = 1.35
 #: Planning waits for more fixes while the velocity's bound is over this part of the speed that
 #: would cover the distance in a radian. It waits for so many, within this part of the time.
 _UNSETTLED, _SETTLING_FIXES, _MOST_SETTLING = 0.01, 30, 0.03
@@ -45,11 +51,13 @@ class Follower:
 
         The transfer is corrected first if need be. `lost` is set if that cannot be done.
         """
-        self.lost = self._needs_revision(situation) and not self._revise(situation)
+        due = self._needs_revision(situation)
+        trimming = due and self._trim(situation)
+        self.lost = due and not trimming and not self._revise(situation)
         if self.lost:
             return None
         secured = self._secured(situation, reason)
-        if secured is None and self.planned_s != situation.time_s:
+        if secured is None and (trimming or self.planned_s != situation.time_s):
             self.lost = not self._revise(situation)
             secured = None if self.lost else self._secured(situation, reason)
         return secured
@@ -63,13 +71,18 @@ class Follower:
         verdict = screen(situation, proposal)
         if not verdict.holds:
             self._quiet_since_s = situation.time_s
-            if situation.forecast.start_s > self._tracks_s and len(situation.forecast):
+            blocked = verdict.cause.startswith(("obstacle", "drift"))
+            if blocked and situation.forecast.start_s > self._tracks_s:
                 # Sharper tracks may have moved an obstacle into the way.
                 self._tracks_s = situation.forecast.start_s
                 self._revise(situation, may_slip=False)
             sooner = self._leg(situation, reason)
             if sooner.replanned != proposal.replanned or sooner.review_s < proposal.review_s:
                 proposal, verdict = sooner, screen(situation, sooner)
+        if not verdict.holds and is_trackable(situation):
+            flown = proposal.schedule.between(situation.time_s, proposal.review_s)
+            if secured := with_way_out(situation, replace(proposal, schedule=flown))[0]:
+                return secured
         return self._continuer.secure(situation, proposal, verdict)
 
     def _adopt(self, situation: Situation, transfer: Transfer) -> None:
@@ -80,6 +93,20 @@ class Follower:
         self._expected = situation.fly(burns, end_s + situation.scenario.timing.sample_period_s)
         times = np.linspace(situation.time_s, end_s, _PATH_POINTS)
         self._path_m = self._expected.nodes(times).states[:, :3]
+
+    def _trim(self, situation: Situation) -> bool:
+        """Rejoin the transfer at its next burn, if nothing but the chaser's state has changed."""
+        now, transfer = situation.time_s, self.transfer
+        ending = transfer.arrival.time_s - now < _FINAL_LAGS * correction_lag_s(situation)
+        overdue = len(transfer.schedule.between(now, situation.opportunity_s)) > 0
+        if ending or overdue or situation.forecast.revision != self._revision:
+            return False
+        drift = situation.state - self._expected.state(now)
+        if burns := trimmed(situation, transfer.schedule.between(now), drift):
+            tracks_s = self._tracks_s
+            self._adopt(situation, replace(transfer, schedule=burns))
+            self._tracks_s = tracks_s
+        return burns is not None
 
     def _revise(self, situation: Situation, may_slip: bool = True) -> bool:
         arrival_s, dwell = self.transfer.arrival.time_s, situation.scenario.timing.dwell_time_s
@@ -112,6 +139,8 @@ class Follower:
             return True
         if len(burns.between(now, now + 1e-3)):
             return not self._is_mid_train(situation)
+        if len(burns.between(now, now + lag_s)):
+            return False
         # Between burns, noise alone must not cause one: wait until the drift outgrows it.
         noise_m, noise_mps = dispersion(situation, situation.state[:3])
         if self.planned_s <= situation.last_burn_s and norm(drift[3:]) > _EVIDENT * noise_mps:
@@ -145,7 +174,8 @@ class Follower:
             error_mps = situation.scenario.errors.impulse_fraction * norm(burns.impulses_mps[0])
             if error_mps > _EVIDENT * dispersion(situation, situation.state[:3])[1]:
                 window_s = timing.dwell_time_s
-        stop_s = min([now + window_s, *burns.between(now + period).times_s[:1]])
+        next_s = burns.between(now + period, now + _STRETCH * window_s).times_s[:1]
+        stop_s = next_s[0] if len(next_s) else now + window_s
         rest_s = timing.dwell_time_s if burning else period
         review_s = situation.on_grid(max(stop_s, now + rest_s, situation.opportunity_s))
         return Proposal(

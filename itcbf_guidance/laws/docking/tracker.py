@@ -52,7 +52,7 @@ class Tracker:
         else:
             proposal = self._stop(situation) or self._hop(situation, dwells)
         if proposal is None:
-            # The last hop's way out is still held, and once it has slowed the chaser a hop may pass.
+            # The last way out is still held, and once it has slowed the chaser a hop may pass.
             braking = self.has_flown and dwells > 2 and 0 < self._stops <= _MOST_STOPS
             self.problem = None if braking else self._cause()
             return None

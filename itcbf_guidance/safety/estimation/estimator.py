@@ -35,12 +35,12 @@ class Coast:
 
     start: Estimate
     span_s: float
-    coefficients: Array
+    coefficients: list[list[float]]
     pull_mps2: Array
 
-    def state(self, time_s: float) -> Array:
-        part = (time_s - self.start.time_s) / self.span_s
-        return np.dot((1.0, part, part * part, part * part * part), self.coefficients)
+    def state(self, time_s: float) -> list[float]:
+        x = (time_s - self.start.time_s) / self.span_s
+        return [a + x * (b + x * (c + x * d)) for a, b, c, d in self.coefficients]
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +97,7 @@ class Estimator:
         states = basis @ (self._frame.inverse @ self.state)
         states[:, :3] += np.outer(elapsed**2 / 2, self._pull)
         states[:, 3:] += np.outer(elapsed, self._pull)
-        return Coast(self.snapshot(), span_s, _TO_CUBIC @ states, self._pull)
+        return Coast(self.snapshot(), span_s, (_TO_CUBIC @ states).T.tolist(), self._pull)
 
     def burn(
         self, impulse_mps: Array, error_mps: float, shift_m: float, unconfirmed: bool = False

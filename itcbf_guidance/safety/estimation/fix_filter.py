@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...orbit.arrays import lengths
 from ...orbit.reference import Reference
 from ...scenario.model import Scenario
 from ..monitors.burns import Burn, BurnLog
@@ -97,9 +96,10 @@ class FixFilter:
             self._batch = Batch(self.estimator.coast_ahead())
         coast = self._batch.coast
         start, age_s = coast.start, fix.time_s - coast.start.time_s
-        miss = (fix.state - coast.state(fix.time_s)).tolist()
+        state = fix.state.tolist()
+        miss = [seen - due for seen, due in zip(state, coast.state(fix.time_s), strict=True)]
         gained = self.estimator.push_mps2 * age_s
-        spare_m, spare_mps = numerical_allowance(lengths(fix.state)[0])
+        spare_m, spare_mps = numerical_allowance(math.hypot(*state[:3]))
         reach_m = start.position_error_m + (start.velocity_error_mps + gained / 2) * age_s
         speed_mps = start.velocity_error_mps + gained
         if (

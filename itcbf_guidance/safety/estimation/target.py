@@ -68,9 +68,13 @@ class TargetFilter:
     def _fault(self, fix: Fix, previous: Fix | None, reference: Reference) -> str | None:
         assert fix.target is not None
         if self._earth:
-            spin = earth_spin_mps(fix.target)
+            expected = reference.at(fix.time_s).target
+            missing = expected[3:] - fix.target[3:]
+            settled = self._heard and not (self.unconfirmed or self.fault)
+            if settled and (np.array(lengths(expected - fix.target)) <= _near(expected)).all():
+                return None
             # Against an orbit that it is known to be on, one report is enough to tell.
-            missing = reference.at(fix.time_s).target[3:] - fix.target[3:]
+            spin = earth_spin_mps(fix.target)
             if norm(missing - spin) < 0.1 * norm(spin):
                 return EARTH_FIXED
             if previous is not None and previous.target is not None:
@@ -119,6 +123,11 @@ class TargetFilter:
         error = _MEDIAN_ERROR * np.median(np.abs(carried - median), axis=0) / math.sqrt(len(times))
         sure = np.array(lengths(median)) - _STANDARD_ERRORS * np.array(lengths(error))
         return frame.target + median if (sure > allowed * sizes).any() else None
+
+
+def _near(target: Array) -> Array:
+    """A report this near to a confirmed orbit is on it, whatever else might be asked of it."""
+    return _LEAST_DRIFT * np.array(lengths(target))
 
 
 def _pace(target: Array) -> float:

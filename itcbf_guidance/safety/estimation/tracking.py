@@ -131,7 +131,7 @@ class Tracking:
                 return False
             allowed = (np.sqrt(allowed) - before + bounds) ** 2
         miss = tracks.states - expected
-        return bool(((miss * miss) @ _LENGTHS <= allowed).all())
+        return np.count_nonzero(np.dot(miss * miss, _LENGTHS) <= allowed) == allowed.size
 
     def _predict(self, time_s: float) -> None:
         """Expected states and the squares of their allowed misses, for a block of samples."""

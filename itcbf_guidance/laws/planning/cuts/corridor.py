@@ -21,7 +21,7 @@ _FACETS = 8
 _INSET = math.cos(math.pi / _FACETS)
 #: The pad, the standoff and the most sag that a piece may keep: as parts of the sphere's radius,
 #: and of the cone's width.
-_SPHERE_PAD, _SPHERE_STANDOFF, _SPHERE_SAG = 0.005, 0.05, 0.01
+_SPHERE_PAD, _SPHERE_STANDOFF, _SPHERE_SAG = 0.005, 0.025, 0.01
 _CONE_PAD, _CONE_STANDOFF, _CONE_SAG = 0.02, 0.15, 0.1
 #: A path that meets the sphere within this part of the mouth's width of it is pulled into it.
 _NEAR_MOUTH = 0.25
