@@ -4,13 +4,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from ..laws.planning.arrival import Arrival
-from ..laws.planning.obstruction import GoalDrift
+from ..laws.planning.obstruction import GoalDrift, last_safe_arrival_s
 from ..laws.remedies import ERROR_KEYS, TOLERANCE_KEYS, Remedy, as_written, single_remedies
 from ..scenario.model import Scenario
 from .preview import first_situation, with_errors
-
-#: A drift depends a little on when it begins, so these parts of a leg's time are tried.
-_ARRIVALS = (1.0, 0.6, 0.2)
 
 
 @dataclass(frozen=True)
@@ -27,7 +24,7 @@ def unsafe_arrivals(scenario: Scenario) -> Iterator[UnsafeArrival]:
     start_s, deadline_s = 0.0, scenario.timing.duration_s
     for count, waypoint in enumerate((*scenario.waypoints, None)):
         end_s = min(start_s + waypoint.duration_s, deadline_s) if waypoint else deadline_s
-        times_s = [start_s + part * (end_s - start_s) for part in _ARRIVALS]
+        span_s = start_s, end_s
         start_s = min(end_s + (waypoint.hold_s if waypoint else 0.0), deadline_s)
         left = {each.name for each in scenario.waypoints[:count]}
         leg = replace(
@@ -41,21 +38,23 @@ def unsafe_arrivals(scenario: Scenario) -> Iterator[UnsafeArrival]:
                 if zone.passive_safety_s and zone.until not in left
             ),
         )
-        if leg.obstacles and not leg.goal.closing_speed_mps and (found := _fault(leg, times_s)):
+        if leg.obstacles and not leg.goal.closing_speed_mps and (found := _fault(leg, *span_s)):
             remedies = [as_written(scenario, count, remedy) for remedy in found[1]]
             yield UnsafeArrival(waypoint.name if waypoint else "the goal", found[0], remedies)
 
 
-def _fault(leg: Scenario, times_s: list[float]) -> tuple[str, list[Remedy]] | None:
-    """The cause and the remedies, if the drift from a goal is unsafe at each of these times."""
+def _fault(leg: Scenario, start_s: float, end_s: float) -> tuple[str, list[Remedy]] | None:
+    """The cause and the remedies, if the drift from a goal is unsafe whenever it is reached."""
     first = first_situation(leg)
+    end_s = first.on_grid(end_s, up=False)
 
-    def drift(changed: Scenario, time_s: float = times_s[0]) -> GoalDrift:
+    def drift(changed: Scenario) -> GoalDrift:
         situation = with_errors(replace(first, scenario=changed), changed.errors)
-        arrival = Arrival.at(situation, changed.goal, situation.on_grid(time_s, up=False))
-        return GoalDrift(situation, arrival)
+        return GoalDrift(situation, Arrival.at(situation, changed.goal, end_s))
 
-    if any(drift(leg, time_s).leaned() for time_s in times_s):
+    if drift(leg).leaned() or last_safe_arrival_s(
+        first, Arrival.at(first, leg.goal, end_s), start_s
+    ):
         return None
     keys = ERROR_KEYS | TOLERANCE_KEYS
     found = single_remedies(leg, keys, lambda changed: drift(changed).leaned() is not None)

@@ -30,6 +30,8 @@ _ERROR_SHARE = 0.25
 _CONE_RANGES = 1.25
 #: A hold's look-ahead is chosen among this many times.
 _HOLD_STEPS = 24
+#: A way out of the cone may need a burn at every dwell, so its length bounds the work of a step.
+_MOST_CONE_DWELLS = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,7 +135,8 @@ class Situation:
         # The root of rate·t + push·t²/2 = room.
         mean_mps = (rate + math.sqrt(rate**2 + 2 * errors.acceleration_mps2 * room_m)) / 2
         burns = math.ceil(_STOPPING_ALLOWANCE * speed / scenario.thruster.max_impulse_mps)
-        return max(dwell * max(burns, 1), room_m / mean_mps if mean_mps else math.inf)
+        filled_s = room_m / mean_mps if mean_mps else math.inf
+        return max(dwell * max(burns, 1), min(filled_s, _MOST_CONE_DWELLS * dwell))
 
     def _holding_s(self, hold: HoldRegion, full_s: float) -> float:
         scenario, growth = self.scenario, self.error_growth

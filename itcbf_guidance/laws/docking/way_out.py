@@ -56,11 +56,16 @@ def ways_out(
         errors = Dispersion(situation, approach, fixed)
         return _back_out(situation, approach, errors, start_s, state, speed_mps, least_s, end_s)
 
+    tries = dict.fromkeys((widening, creep))
     if situation.full_lookahead_s > situation.lookahead_s + dwell:
         burns, fits_s = flown(widening, start_s + situation.full_lookahead_s)
         if fits_s >= least_s:
             yield burns.between(start_s, fits_s), fits_s
-    for speed_mps in dict.fromkeys((widening, creep)):
+        elif len(burns) >= _MOST_HOPS:
+            # Hops so short would be much the same if they were aimed to end at `least_s`.
+            yield burns.between(start_s, least_s), least_s
+            del tries[widening]
+    for speed_mps in tries:
         yield flown(speed_mps, least_s)[0], least_s
 
 

@@ -26,6 +26,8 @@ _LEANS = (0.2, 0.4, 0.6, 0.75, 0.9)
 _USEFUL = 0.1
 #: With less room than this over the forecast errors, the gate may well refuse the last burn.
 _LEAST_SPARE = 1.03
+#: From this eccentricity on, a goal's drift is judged at this many earlier times too.
+_ECCENTRIC, _TIMES = 0.01, 10
 _DRIFT_ERRORS = (
     "acceleration_mps2",
     "velocity_mps",
@@ -72,6 +74,22 @@ def blocker(situation: Situation, arrival: Arrival) -> str | None:
     return None
 
 
+def last_safe_arrival_s(situation: Situation, latest: Arrival, earliest_s: float) -> float | None:
+    """A time before `latest`, and as late as may be, at which the goal's drift is clear.
+
+    Only on an eccentric orbit does that drift change much with the time.
+    """
+    if situation.scenario.orbit.eccentricity < _ECCENTRIC:
+        return None
+    first_s = max(earliest_s, latest.time_s - situation.scenario.orbit.period_s)
+    for time_s in np.linspace(latest.time_s, first_s, _TIMES + 2)[1:-1].tolist():
+        time_s = situation.on_grid(time_s, up=False)
+        arrival = Arrival.at(situation, latest.goal, time_s)
+        if earliest_s < time_s < latest.time_s and GoalDrift(situation, arrival).is_clear():
+            return time_s
+    return None
+
+
 class GoalDrift:
     """The drift from a goal, should the thrusters die on arriving, and the best place within it."""
 
@@ -80,6 +98,10 @@ class GoalDrift:
         self._when = np.array([arrival.time_s])
         self._drifts = Drifts(situation, intent_of(situation, arrival), self._when)
 
+    def is_clear(self) -> bool:
+        """Whether the drift from the goal's own state is clear, with room to spare."""
+        return self._worst(self._arrival.state, SPARE).margin_m >= 0
+
     def leaned(self) -> Goal | None:
         """The part of the goal from which the drift is clear, or None if there is none.
 
@@ -87,7 +109,7 @@ class GoalDrift:
         or a little fast. It leans on the tolerances no more than it takes to have room to spare.
         """
         arrival, goal = self._arrival, self._arrival.goal
-        if self._worst(arrival.state, SPARE).margin_m >= 0:
+        if self.is_clear():
             return goal
         lean = self._lean()
         for share in _LEANS:

@@ -27,6 +27,8 @@ _PROGRESS, _MOST_UNMET_SOLVES = 0.6, 30
 #: A descent is given up if its fuel still grows at this many times a rival's cost. Under errors,
 #: also if it starts there, or if this many more steps like its last would not catch up.
 _HOPELESS = 3.0
+#: Constraints that add less than this to the primer, whose size is 1, have not shaped a plan.
+_UNTOUCHED = 0.02
 #: Fuel at a slot with no burn yet is this much dearer, which keeps a plan from scattering. It is
 #: more if every burn has an error of its own.
 _NOVELTY, _ERRING_NOVELTY = 1.002, 1.05
@@ -45,7 +47,7 @@ def descend(task: Task, guess: Schedule, gain: float = 5e-3, rival: float = np.i
     best = Answer(Schedule(), False, np.inf, options, 0)
     novelty = _ERRING_NOVELTY if situation.scenario.errors.impulse_mps else _NOVELTY
     erring = situation.scenario.errors != Errors()
-    least = unmet = promised = np.inf
+    least = unmet = promised = pushed = np.inf
     fuel, stalls, solves, openings = 0.0, 0, 0, 0
     for steps in range(_MAX_STEPS + 1):
         step = replace(task, slots=slots)
@@ -62,7 +64,9 @@ def descend(task: Task, guess: Schedule, gain: float = 5e-3, rival: float = np.i
         if steps and sizes.max() <= largest:
             cost = _cost(rows, impulses)
             feasible = rows.met_by(impulses) and not model.options
-            answer = Answer(slots.schedule(impulses), feasible, cost, options, 0)
+            # No other way round can beat a path that nothing has pushed aside.
+            ways = {} if feasible and task.arrival and pushed < _UNTOUCHED else options
+            answer = Answer(slots.schedule(impulses), feasible, cost, ways, 0)
             best = answer if answer.beats(best, 0.0) else best
             # The first slots that the primer opens are always given their chance.
             change = max(abs(sizes.sum() - fuel), cost - promised)
@@ -71,15 +75,18 @@ def descend(task: Task, guess: Schedule, gain: float = 5e-3, rival: float = np.i
             if (feasible and (settled or gain >= 1) and not task.escape) or stalls >= _STALLS:
                 break
             least = min(least, cost)
+        # Moving a train of burns takes steps. A revision first tries without, and so does a
+        # descent under errors that has stopped gaining by it.
+        level = erring and steps > 1 and abs(sizes.sum() - fuel) < gain * fuel and unmet == np.inf
+        pooled = (task.origin is None or steps > 0) and not (level and gain < 1)
         fuel = float(sizes.sum())
         if steps == _MAX_STEPS:
             break
         before = rows.penalty(impulses)
-        # A revision first tries the slots that it has, since moving a train of burns takes steps.
-        pooled = task.origin is None or steps > 0
         program = _program(step, rows, np.where(sizes > 0, 1.0, novelty), pooled)
         impulses = program.solve(impulses, smallest)
         solves, promised = solves + program.solves, _cost(rows, impulses)
+        pushed = (program.multipliers * ~rows.essential) @ norm(rows.effects).max(axis=1)
         shortfall = 0.0 if rows.met_by(impulses) else rows.penalty(impulses)
         stuck, spent = shortfall > _PROGRESS * unmet and not model.options, norm(impulses).sum()
         # Cuts on opposite sides of a zone buy a little relief with any amount of fuel.

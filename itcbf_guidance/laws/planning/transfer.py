@@ -13,7 +13,7 @@ from ...scenario.model import Errors, Goal
 from .arrival import Arrival
 from .coast import free_arrival
 from .cuts import cutters_for
-from .obstruction import GoalDrift, blocker
+from .obstruction import GoalDrift, blocker, last_safe_arrival_s
 from .room import SATURATED, largest_burn_mps
 from .search import descend, explore
 from .sketches import Sketch, Sketches
@@ -111,7 +111,11 @@ def _search(situation: Situation, goal: Goal, earliest_s: float, latest_s: float
         if situation.forecast.passive_safety_s.any():
             part = GoalDrift(situation, arrival).leaned()
             if part is None and sketch.time_s >= latest_s:
-                break  # A goal's drift is much the same at any time.
+                if best is None and (
+                    sooner_s := last_safe_arrival_s(situation, latest, earliest_s)
+                ):
+                    return _search(situation, goal, earliest_s, sooner_s)
+                break
             if part is None:
                 continue
             arrival = Arrival.at(situation, part, sketch.time_s)
