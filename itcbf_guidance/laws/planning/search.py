@@ -139,7 +139,10 @@ def explore(
     tried = {_key(route)}
     patience = patience or 3 * effort
     while (best.cost > good_enough and spent < effort) if best.feasible else spent < patience:
-        fresh = (other for other in _neighbours(route, options) if _key(other) not in tried)
+        # Under errors, a way that works is compared only with its opposite at each obstacle.
+        most = 2 if best.feasible and task.situation.scenario.errors != Errors() else None
+        ways = {name: choices[:most] for name, choices in options.items()}
+        fresh = (other for other in _neighbours(route, ways) if _key(other) not in tried)
         if (other := next(fresh, None)) is None:
             break
         tried.add(_key(other))
