@@ -28,6 +28,8 @@ _EVIDENT = 2.0
 _SLIP_DWELLS = 3
 #: A review comes within this part of the time to go, and of an orbit.
 _OF_TIME_TO_GO, _OF_AN_ORBIT = 1 / 3, 1 / 6
+#: A correction that waits for this part of the time to go costs hardly any more.
+_SOON = 0.08
 #: A review waits for a burn that is due within this many times the usual time.
 _STRETCH = 1.35
 #: Planning waits for more fixes while the velocity's bound is over this part of the speed that
@@ -148,11 +150,12 @@ class Follower:
         return bool(norm(drift[:3]) + lag_s * norm(drift[3:]) > noise_m)
 
     def _is_mid_train(self, situation: Situation) -> bool:
-        """Whether the burn now due is one of several in a row, whose last can trim them all."""
+        """Whether the burn now due has no thrust to spare, and another soon follows to trim it."""
         now, dwell = situation.time_s, situation.scenario.timing.dwell_time_s
-        ahead = self.transfer.schedule.between(now, now + 1.5 * dwell)
+        soon_s = max(1.5 * dwell, _SOON * (self.transfer.arrival.time_s - now))
+        ahead = self.transfer.schedule.between(now, now + soon_s)
         saturated = norm(ahead.impulses_mps[0]) > SATURATED * largest_burn_mps(situation)
-        return bool(saturated and len(ahead) > 1 and now - situation.last_burn_s < 1.5 * dwell)
+        return bool(saturated and len(ahead) > 1)
 
     def _leg(self, situation: Situation, reason: str) -> Proposal:
         """The transfer up to the next review, with the rest of it as the continuation."""

@@ -139,10 +139,16 @@ class Approach:
 
     def pull_mps2(self, along_m: Any, closing_mps: Any) -> tuple[Any, Any]:
         """The free acceleration of a chaser on the axis: away from the port, and sideways."""
-        gravity = self.point_m(along_m) * (self.rate**2 * np.array([3.0, 0.0, -1.0]))
+        outward, first, second = (a + b * along_m + c * closing_mps for a, b, c in self._pulls)
+        return outward, (first * first + second * second) ** 0.5
+
+    @cached_property
+    def _pulls(self) -> list[list[float]]:
+        """That acceleration at the port, for each m and for each m/s; along the axis and across."""
+        gradient = self.rate**2 * np.array([3.0, 0.0, -1.0])
         turned = 2 * self.rate * np.array([-self.axis[1], self.axis[0], 0.0])
-        pull = gravity + np.multiply.outer(closing_mps, turned)
-        return pull @ self.axis, norm(pull @ self.across.T)
+        terms = np.column_stack([gradient * self.port_m, gradient * self.axis, turned])
+        return list((np.vstack([self.axis, self.across]) @ terms).tolist())
 
     def braking_mps(self, along_m: Any, closing_mps: Any) -> Any:
         """The change of speed that one burn has left, after holding the chaser on the axis."""
