@@ -15,6 +15,7 @@ from typing import Any
 
 from std_srvs.srv import Trigger
 
+from audit import audit_folder
 from itcbf_guidance.nodes.messages import topics
 from itcbf_guidance.nodes.messages.status import status_values
 from itcbf_guidance.report.record import Run, read_run
@@ -68,13 +69,15 @@ def main() -> int:
     flags = ["--emulator", args.emulator] * bool(args.emulator) + ["--record"] * args.record
     with tempfile.TemporaryDirectory() as scratch:
         run, _ = fly_as_operator(args.scenario, args.out or Path(scratch), flags)
+        faults = audit_folder(args.out or scratch)["faults"]
     for command in run.commands:
         print(f"{command.time_s:g} s, {command.command}: {command.message}")
     print(
         f"{run.outcome} at {run.end_time_s:.0f} s on {run.total_delta_v_mps:.3f} m/s, "
-        f"with {run.uncertified_decisions} uncertified decisions"
+        f"with {run.uncertified_decisions} uncertified decisions; "
+        f"the auditor finds {faults or 'no fault'}"
     )
-    return int(run.outcome != "arrived" or not run.complete)
+    return int(run.outcome != "arrived" or not run.complete or bool(faults))
 
 
 if __name__ == "__main__":

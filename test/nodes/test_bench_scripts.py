@@ -27,7 +27,7 @@ def test_the_docking_outlives_a_bad_cable_and_a_kill_of_each_process(bench):
     assert result.firings >= 2
 
 
-def test_a_mission_waits_for_a_real_operator_and_keeps_its_place_through_a_kill(bench):
+def test_a_mission_waits_for_a_real_operator_and_keeps_its_place_through_a_kill(bench, audit):
     def kill_guidance(launcher_pid):
         os.kill(child_pid(launcher_pid, "guidance_node"), signal.SIGKILL)
 
@@ -39,6 +39,7 @@ def test_a_mission_waits_for_a_real_operator_and_keeps_its_place_through_a_kill(
     assert [(order.command, order.accepted) for order in run.commands][:1] == [("go", True)]
     (visit,) = run.waypoints
     assert visit.left_s >= visit.reached_s + PAUSE["hold_s"]
+    assert audit(out)["faults"] == []
 
 
 def test_no_sample_is_missed_while_the_planner_works(bench):

@@ -1,5 +1,6 @@
 """The simulated operator's line to guidance, and the record of every operator's commands."""
 
+from collections import Counter
 from typing import Any
 
 from rclpy.node import Node
@@ -24,6 +25,8 @@ class OperatorLine:
         names = () if lockstep else topics.OPERATOR_SERVICES
         self._clients = {name: node.create_client(Trigger, name) for name in names}
         self._waiting_for_go = False
+        # An answer to any other command is to a real operator's.
+        self._unanswered: Counter[str] = Counter()
         #: Commands that are due, and that guidance is not yet known to have.
         self.pending: list[str] = []
 
@@ -37,7 +40,9 @@ class OperatorLine:
 
     def begin_sample(self) -> None:
         # On a running clock, a command stands until guidance's service is there to take it.
-        self.pending = [*(self.pending if self._clients else ()), *self._plant.commands()]
+        due = self._plant.commands()
+        self.pending = [*(self.pending if self._clients else ()), *due]
+        self._unanswered.update(due)
 
     def call_services(self) -> None:
         """One a step of the clock, since calls to different services keep no order."""
@@ -56,8 +61,10 @@ class OperatorLine:
         # Before its first sample, guidance may stamp an answer by another clock.
         time_s = self._timeline.seconds(stamp_of(message.header))
         in_run = 0 <= time_s <= self._plant.time_s + self._duration_s
+        outside = not self._unanswered[record.command]
+        self._unanswered[record.command] -= not outside
         self._plant.answer(
-            record.command, record.accepted, record.response, time_s if in_run else None
+            record.command, record.accepted, record.response, time_s if in_run else None, outside
         )
         self._waiting_for_go &= not record.accepted
         if not self._clients and record.command in self.pending:
