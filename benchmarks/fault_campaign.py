@@ -2,7 +2,8 @@
 
     python -m benchmarks.fault_campaign [--runs 500] [--seed 0] [--only INDEX ... [--out DIR]]
 
-Prints the table of outcomes by fault, and each run that fails a check. Exits 1 if any does.
+Prints the table of outcomes by fault, and each run that is violated or fails a check. Exits 1 if
+any fails one.
 """
 
 import argparse
@@ -144,7 +145,7 @@ def main() -> int:
     indices = args.only or range(args.runs)
     results = flights.on_every_core(functools.partial(fly, args), indices, args.workers)
     for result in results:
-        if args.only or result.failures or result.unnoticed:
+        if args.only or result.failures or result.outcome == "violated":
             print(result)
     if not args.only:
         print(table(results))

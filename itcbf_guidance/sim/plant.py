@@ -119,10 +119,13 @@ class Plant:
     def deliveries(self) -> tuple[list[Fix], list[Tracks]]:
         """The fixes and the tracker's frames that arrive at this sample, in the order of arrival.
 
-        There is one of each, but for dropouts and latency.
+        There is one of each, but for dropouts and latency. After a contact that will end the run
+        once it has settled there are none, since they would show the chaser inside the port.
         """
         if self._delivered is None:
-            outlook = self._ahead()
+            outlook, last = self._ahead(), self._port.contacts[-1:]
+            if any(touch.result == "ended" and touch.time_s < self.time_s for touch in last):
+                return [], []
             self._delivered = self._sensors.deliver(outlook.measured, self._sample - outlook.first)
         return self._delivered
 

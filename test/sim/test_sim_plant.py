@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from flights import ERRORS, TIMING, decision, fly, obstacle, scenario
+from flights import ERRORS, TIMING, decision, docking, fly, obstacle, scenario
 
 from itcbf_guidance.scenario.plant_settings import Faults
 from itcbf_guidance.sim.faults import ThrusterFaults
@@ -115,3 +115,13 @@ def test_missed_burns_are_counted_by_stamp_and_dead_thrusters_stay_dead():
     faults = ThrusterFaults(Faults(missed_burns=(2,), thrusters_dead_at_s=100))
     fired = [faults.cause(time_s) is None for time_s in (0, 0, 20, 20, 40, 100, 120)]
     assert fired == [True, True, False, False, True, False, False]
+
+
+def test_no_fix_shows_the_chaser_beyond_a_contact_that_has_yet_to_settle():
+    world = docking([0, -1, 0], [0, 0.08, 0])
+    plant, fixes = Plant(world, settle_s=10 * world.timing.sample_period_s), []
+    while not plant.ended:
+        fixes += plant.deliveries()[0]
+        plant.advance()
+    contact_s = plant.finish().contacts[0].time_s
+    assert fixes[-1].time_s <= contact_s < plant.time_s - 5 * world.timing.sample_period_s
