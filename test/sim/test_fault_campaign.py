@@ -72,9 +72,15 @@ def test_a_run_of_the_campaign_passes_every_check(index):
     [
         (102, "aborted", "latched"),
         (467, "aborted", "leaving by dead reckoning"),
+        (291, "aborted", "latched"),
         (381, "arrived", "unmodelled acceleration"),
     ],
-    ids=["wrong axes out of plane", "blind under a speed limit", "a push seen in position"],
+    ids=[
+        "wrong axes out of plane",
+        "blind under a speed limit",
+        "wrong axes that look like a push",
+        "a push seen in position",
+    ],
 )
 def test_a_lasting_fault_is_seen_through_to_a_safe_end(index, outcome, said):
     run = simulate(fault_campaign.case(0, index).scenario, index // 10)

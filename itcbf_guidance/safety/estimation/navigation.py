@@ -52,6 +52,8 @@ class _Probation:
     diverged: bool = False
     #: Whether wider bounds or a larger push account for the fault.
     explained: bool = False
+    #: That push. Dead reckoning takes it up only with the fixes that showed it.
+    push_mps2: float = 0.0
 
 
 class Navigation:
@@ -190,9 +192,10 @@ class Navigation:
         """Go on under other error bounds."""
         self.flush()
         self._scenario = scenario
-        for line in (self._filter, self._probation and self._probation.filter):
-            if line:
-                line.estimator.push_mps2 = self._push_mps2
+        if self._filter:
+            self._filter.estimator.push_mps2 = self._push_mps2
+        if trial := self._probation:
+            trial.filter.estimator.push_mps2 = max(self._push_mps2, trial.push_mps2)
 
     @property
     def _basis_s(self) -> float:
@@ -237,7 +240,9 @@ class Navigation:
         if moved and found.push_mps2 < _LARGEST_PUSH_MPS2:
             # Once, it may have been a small manoeuvre of the target.
             if fix.time_s - self._pushed_s < self._scenario.orbit.period_s:
-                self._allow_push(found.push_mps2)
+                trial.push_mps2 = _PUSH_MARGIN * max(
+                    found.push_mps2, trial.push_mps2, self._push_mps2
+                )
             self._pushed_s, trial.explained, needed_s = fix.time_s, True, 0.0
         elif jumped and not trial.diverged and (wider := self._widen(fix, found)):
             # A velocity that is wrong by more than may be put down to noise must have time to show.
@@ -251,6 +256,7 @@ class Navigation:
         else:
             trial.diverged, trial.explained = trial.diverged or not jumped, False
         trial.filter, trial.first, trial.fault = self._start(fix), fix, found
+        trial.filter.estimator.push_mps2 = max(self._push_mps2, trial.push_mps2)
         trial.needed_s = min(max(trial.needed_s, needed_s), self._patience_s / 2)
         trial.fixes, trial.live, self._probation = 0, moved, trial
 
@@ -282,7 +288,10 @@ class Navigation:
             trial.filter = self._start(
                 replace(fix, position_error_m=fix.position_error_m + self._widening[0])
             )
+        if trial.push_mps2:
+            self._allow_push(trial.push_mps2)
         self._filter, self._filter.check = trial.filter, self._check
+        self._filter.estimator.push_mps2 = self._push_mps2
         self._trusted = self._probation = self.contradiction = None
         self._alerts.invalidate("the fixes agree with the dynamics, and are trusted again")
         return True
@@ -292,8 +301,8 @@ class Navigation:
             self._alerts.add(f"{why}: the fault is latched until `resume`")
         self.latched = True
 
-    def _allow_push(self, measured_mps2: float) -> None:
-        self.push_mps2 = _PUSH_MARGIN * max(measured_mps2, self._push_mps2)
+    def _allow_push(self, push_mps2: float) -> None:
+        self.push_mps2, measured_mps2 = push_mps2, push_mps2 / _PUSH_MARGIN
         self._alerts.invalidate(
             f"the fixes show an unmodelled acceleration of about {measured_mps2:.2g} m/s², more "
             f"than errors.acceleration_mps2: allowing for {self.push_mps2:.2g} from now on"
