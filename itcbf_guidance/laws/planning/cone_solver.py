@@ -73,7 +73,7 @@ def solve_with_duals(
         if rough and gap < _ROUGH_GAP * objective:
             rough = False
             yield cones[0], linear[1, -count:]
-        if gap < GAP * objective:
+        if gap < GAP * objective and price @ np.abs(primal_residual) < _ROUGH_GAP**2 * objective:
             break
         step = _newton_step(flat, stacked, cones, linear, primal_residual, dual_residual, gap)
         if step is None:

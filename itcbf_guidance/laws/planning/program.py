@@ -23,18 +23,22 @@ _HARM = 0.01
 class Program:
     """Least Σ cost_k·|u_k| with |u_k| ≤ cap_k.
 
-    `multipliers` are the rows', at the optimum with no least impulse.
+    `multipliers` are the rows', at the optimum with no least impulse. Once the fuel is over
+    `most_mps` the answer is of no use, and no more rows are added, which could only raise it.
     """
 
     rows: Rows
     cost: Array
     cap: Array
+    most_mps: float = np.inf
     solves: int = 0
     multipliers: Array = field(default_factory=lambda: np.zeros(0))
 
     def solve(self, guess: Array, smallest_mps: float) -> Array:
         """Impulses (slots, 3), each zero or at least `smallest_mps`."""
         impulses = self.relaxed(guess)
+        if norm(impulses).sum() > self.most_mps:
+            return impulses
         smallest_mps = max(smallest_mps, _DUST * float(norm(impulses).max()), 1e-7)
         forced: list[Rows] = []
         for attempt in range(_ROUNDINGS):
@@ -90,6 +94,8 @@ class Program:
             chosen &= movable
             self.solves += 1
             for impulses in self._solve(chosen):
+                if norm(impulses).sum() > self.most_mps:
+                    return impulses
                 tightness, count = rows.shortfall(impulses) / rows.leeway[:, None], _MORE_ROWS
                 missed = (tightness > SKIPPED) & ~chosen & movable
                 # More rows cannot help once the required ones that are there cannot be met.

@@ -84,6 +84,7 @@ def descend(task: Task, guess: Schedule, gain: float = 5e-3, rival: float = np.i
             break
         before = rows.penalty(impulses)
         program = _program(step, rows, np.where(sizes > 0, 1.0, novelty), pooled)
+        program.most_mps = _HOPELESS * rival if erring and not steps else np.inf
         impulses = program.solve(impulses, smallest)
         solves, promised = solves + program.solves, _cost(rows, impulses)
         pushed = (program.multipliers * ~rows.essential) @ norm(rows.effects).max(axis=1)

@@ -77,10 +77,10 @@ class Slots:
         kept[places] = True
         return Slots(self.lattice_s, kept)
 
-    def overflow(self, burns: Array) -> Array:
+    def overflow(self, burns: Array, spare: int = 1) -> Array:
         """The places needed beside slots that each hold this many of the largest `burns`."""
         owners, places = self._owners(), np.arange(len(self.kept))
-        reach = np.where(burns > 1, np.ceil(burns) + 1, 0)
+        reach = np.where(burns > 1, np.ceil(burns) + spare, 0)
         return np.flatnonzero(np.abs(places - places[self.kept][owners]) <= reach[owners])
 
     def gather(self, schedule: Schedule) -> Array:

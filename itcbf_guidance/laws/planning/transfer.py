@@ -194,7 +194,7 @@ def _revised(
     for task in tasks:
         slots, effort = task.slots, _REVISION_EFFORT
         loads = norm(slots.gather(burns)) / (SATURATED * largest_burn_mps(situation))
-        task = replace(task, origin=origin, slots=slots.opened(slots.overflow(loads)))
+        task = replace(task, origin=origin, slots=slots.opened(slots.overflow(loads, spare=-1)))
         answer = explore(task, burns, effort, gain=1.0, patience=2 * effort)
         if answer.feasible:
             return answer.schedule
