@@ -15,6 +15,8 @@ from .planning.transfer import NoTransfer
 
 #: After a failure to plan, the wait starts at this part of the look-ahead, and doubles each time.
 _FIRST_WAIT = 0.25
+#: A docking that an obstacle has cut across waits and tries again this often before it aborts.
+_MOST_WAITS = 3
 
 
 class PlannedLaw:
@@ -33,6 +35,7 @@ class PlannedLaw:
         self._problem: str | None = None
         self._retry_s: float | None = None
         self._revision, self._failures = -1, 0
+        self._waits, self._obstructed = 0, False
         # What the last route showed: that only a near miss is left, or that no hop can start here.
         self._near = self._untrackable = False
 
@@ -82,6 +85,7 @@ class PlannedLaw:
     def _give_up(self, situation: Situation, problem: str) -> None:
         wait_s = _FIRST_WAIT * situation.full_lookahead_s * 2.0**self._failures
         self._problem, self._failures = problem, self._failures + 1
+        self._waits += self._obstructed
         self._retry_s, self._revision = situation.time_s + wait_s, situation.forecast.revision
 
     def _fly(self, situation: Situation) -> Proposal | None:
@@ -108,7 +112,7 @@ class PlannedLaw:
         ):
             self._tracker = None
         elif proposal is None and tracker.problem:
-            self._tracker = None
+            self._tracker, self._obstructed = None, tracker.obstructed
             if tracker.has_flown or self._untrackable or tracker.is_near_port(situation):
                 self._give_up(situation, tracker.problem)
             self._untrackable = not tracker.has_flown
@@ -117,7 +121,8 @@ class PlannedLaw:
 
     def _holding(self, situation: Situation, reason: str, until_s: float) -> list[Proposal]:
         goal = self._goal or situation.scenario.goal
-        if self._problem and goal.closing_speed_mps:
+        waiting = self._obstructed and self._waits <= _MOST_WAITS
+        if self._problem and goal.closing_speed_mps and not waiting:
             # The retreat takes over from whatever the gate holds, so no burn is searched for.
             review_s = situation.opportunity_s + situation.scenario.timing.sample_period_s
             coast = Proposal(Schedule(), review_s, reason, problem=self._problem, aim="abort")

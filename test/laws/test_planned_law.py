@@ -50,10 +50,10 @@ def test_it_docks_at_other_ports_and_the_audit_agrees(port, audit, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("seed", "errors"), [*((s, False) for s in range(6)), (3, True), (4, True)]
+    ("seed", "errors"), [*((s, False) for s in range(6)), (3, True), (4, True), (74, True)]
 )
 def test_generated_scenarios_arrive(seed, errors):
-    run, faults = flights.fly(generate(seed, errors), seed, audit=None)
+    run, faults = flights.fly(generate(seed, errors), seed, audit=False)
     assert run.outcome == "arrived" and not faults
 
 

@@ -73,6 +73,11 @@ class Tracker:
         assert times_s is not None
         return self._shown(situation, proposal, entry_s + times_s[-1] - times_s[0])
 
+    @property
+    def obstructed(self) -> bool:
+        """Whether the gate's last refusal was for an obstacle, which may yet move on."""
+        return self._refusal.startswith(("obstacle", "drift"))
+
     def has_ended(self, situation: Situation) -> bool:
         return is_reached(situation, self._goal)
 
@@ -209,6 +214,6 @@ class Tracker:
         if not self._goal.closing_speed_mps:
             return f"no hop along the corridor leaves a way out ({self._refusal})"
         budget = budget_for(self._glideslope.approach)
-        if budget.closes or self._refusal.startswith(("obstacle", "drift")):
+        if budget.closes or self.obstructed:
             return f"good contact cannot be proved from here ({self._refusal})"
         return f"good contact cannot be proved: {budget.cause}"
