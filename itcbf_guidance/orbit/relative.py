@@ -16,6 +16,8 @@ from .reference import Frames, Reference
 
 _STEP_RAD = 0.06
 _MAX_ITERATIONS = 40
+#: A flight of so many stages of this angle, if it does not settle at once, is solved in turn.
+_FEWEST_STAGES, _STAGE_RAD = 4, 3.0
 TOO_FAR = "the chaser would leave the target too far to be predicted"
 
 
@@ -70,9 +72,23 @@ class Trajectory:
 
         linear = apply(rows, self._constants[np.searchsorted(burn_times_s, times)])
         noise = 1e-15 * (_STEP_RAD * len(knots)) ** 2
-        _, pull, creep, rate = settle(
-            knots, rows, frames.inverse[:, :, 3:], linear, remainder, frames.radius_m[0], noise
+        problem = (
+            knots,
+            rows,
+            frames.inverse[:, :, 3:],
+            linear,
+            remainder,
+            frames.radius_m[0],
+            noise,
         )
+        try:
+            _, pull, creep, rate = settle(*problem)
+        except ArithmeticError:
+            # From near a periapsis, the linear motion is a poor first guess of later orbits.
+            stages = round(_STEP_RAD * len(knots) / _STAGE_RAD)
+            if stages < _FEWEST_STAGES:
+                raise
+            _, pull, creep, rate = settle(*problem, stages)
         self._creep, self._creep_rate = creep[::2], rate[::2]
         #: The largest nonlinear acceleration met; the error of the method is a small part of it.
         self.nonlinear_mps2 = float(norm(pull).max())
@@ -120,30 +136,40 @@ def settle(
     remainder: Callable[[Array], Array],
     radius_m: float,
     noise: float,
+    stages: int = 1,
 ) -> tuple[Array, Array, Array, Array]:
     """Solve p = linear + rows·creep, with d(creep)/dt = columns·remainder(p).
 
     All but `knots` are given at the knots and midway between them, and so are the results: p, the
     remainder, the creep and its rate. Round-off moves p by up to `noise` of the orbit's `radius_m`,
     so less than that is not waited for. Raises ArithmeticError if the iteration does not settle.
+
+    With `stages`, each part of the span settles before the next is let in.
     """
     steps, positions = np.diff(knots)[:, None], linear
     sixth, part = steps / 6, steps / 24
     tolerance = 1e-7 + 1e-9 * np.abs(linear).max() + noise * radius_m
     creep = np.zeros((len(linear), 6))
-    for _ in range(_MAX_ITERATIONS):
-        pull = remainder(positions)
-        rate = apply(columns, pull)
-        first, middle, last = rate[:-2:2], rate[1::2], rate[2::2]
-        np.cumsum(sixth * (first + 4 * middle + last), axis=0, out=creep[2::2])
-        creep[1::2] = creep[:-2:2] + part * (5 * first + 8 * middle - last)
-        previous, positions = positions, linear + apply(rows, creep)
-        change = np.abs(positions - previous).max()
-        if change <= tolerance:
-            return positions, pull, creep, rate
-        if not change < radius_m:
-            break
-    raise ArithmeticError(TOO_FAR)
+    for stage in range(1, stages + 1):
+        end = len(linear) * stage // stages
+        for _ in range(_MAX_ITERATIONS):
+            # A body on the target has no remainder.
+            pull = remainder(positions if stage == stages else _zero_from(end, positions))
+            rate = apply(columns, pull)
+            first, middle, last = rate[:-2:2], rate[1::2], rate[2::2]
+            np.cumsum(sixth * (first + 4 * middle + last), axis=0, out=creep[2::2])
+            creep[1::2] = creep[:-2:2] + part * (5 * first + 8 * middle - last)
+            previous, positions = positions, linear + apply(rows, creep)
+            change = np.abs(positions[:end] - previous[:end]).max()
+            if not tolerance < change < radius_m:
+                break
+        if not change <= tolerance:
+            raise ArithmeticError(TOO_FAR)
+    return positions, pull, creep, rate
+
+
+def _zero_from(end: int, positions: Array) -> Array:
+    return np.concatenate([positions[:end], np.zeros_like(positions[end:])])
 
 
 def bent_constants(reference: Reference, nodes: Nodes) -> Array:

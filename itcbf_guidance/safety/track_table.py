@@ -100,7 +100,7 @@ class TrackTable:
         if end_s > self._times[-1]:
             rate = float(self._reference.at(self._start_s).rate)
             ahead_s = end_s - self._start_s
-            self._tabulate(self._start_s + max(ahead_s + min(0.3 * ahead_s, 10 / rate), 2 / rate))
+            self._tabulate(self._start_s + max(ahead_s + min(0.3 * ahead_s, 10 / rate), 1 / rate))
         first, last = np.searchsorted(self._times[1:-1], (start_s, end_s))
         return slice(first, last + 2)
 

@@ -77,7 +77,7 @@ def test_check_names_the_key_that_limits_a_docking_and_a_value_that_does(itcbf):
 def test_it_backs_out_once_and_gives_the_true_cause():
     run = simulate(
         load_scenario(
-            "station_docking", [*CORRIDOR, "errors.position_m=0.075", "truth.error_draw=bias"]
+            "station_docking", [*CORRIDOR, "errors.position_m=0.079", "truth.error_draw=bias"]
         )
     )
     near = np.linalg.norm(run.trajectory.hill[:, :3] - (0, -20, 0), axis=1) < 4
@@ -94,7 +94,7 @@ def test_a_docking_that_the_gate_has_delayed_past_its_deadline_is_called_off():
 def test_a_late_deadline_costs_no_more(name, most_mps, audited):
     run = audited(case(name))
     assert_clean_arrival(run)
-    assert run.total_delta_v_mps <= most_mps
+    assert run.total_delta_v_mps <= most_mps and not run.alerts
 
 
 def test_a_coelliptic_coast_is_certified_for_a_day_with_no_burn():
