@@ -8,15 +8,12 @@ and 99% of those that `check` passes, or if it ever runs for over 5 times its me
 
 import argparse
 import functools
-import json
 import statistics
 import sys
 import time
 from dataclasses import dataclass
-from pathlib import Path
 
 from itcbf_guidance.laws.docking.advice import docking_budget
-from itcbf_guidance.scenario import scenario_to_dict
 from itcbf_guidance.thruster.setup import burn_timing
 
 from . import flights
@@ -58,17 +55,13 @@ def fly(args: argparse.Namespace, seed: int) -> Docking:
             flush=True,
         )
         if args.save:
-            args.save.mkdir(parents=True, exist_ok=True)
-            (args.save / f"{seed}.json").write_text(json.dumps(scenario_to_dict(scenario)))
+            flights.save(scenario, seed, args.save)
     return Docking(run.outcome, baseline, budget.closes, bool(faults), units)
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--count", type=int, default=200)
-    parser.add_argument("--first", type=int, default=0, help="the first seed")
-    parser.add_argument("--save", type=Path, help="a folder for the scenarios that are listed")
-    flights.add_arguments(parser)
+    flights.add_generator_arguments(parser, count=200)
     args = parser.parse_args()
     seeds = range(args.first, args.first + args.count)
     flown = flights.on_every_core(functools.partial(fly, args), seeds, args.workers)
