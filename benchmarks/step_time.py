@@ -66,6 +66,9 @@ CASES = {
     "paper": Case("paper", ("guidance.law=paper",)),
     "paper, debris": Case("debris_field", ("guidance.law=paper",)),
     "paper, errors": Case("elliptic_errors", ("guidance.law=paper",)),
+    "paper, errors and corridor": Case(
+        "station_docking", ("guidance.law=paper", "timing.duration_s=1500")
+    ),
     "paper, passive safety": Case("passive_approach", ("guidance.law=paper",)),
     "planned, docking": Case("station_docking"),
     "planned, passive safety": Case("passive_approach"),
