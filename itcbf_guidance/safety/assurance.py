@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from .certificate import certify_drift
+from .certificate import certify_present
 from .gate import Gate
 from .monitors.contact import ContactMonitor
 from .observer import Observer
@@ -38,9 +38,9 @@ def assess(gate: Gate, observer: Observer, time_s: float, inhibited: bool) -> As
                 else observer.burns.fault
             )
     if cause is None and not gate.unbroken and gate.fires_at(time_s):
-        drift = certify_drift(observer.situation())
-        if not drift.holds:
-            cause, margins = drift.cause, {**margins, **drift.margins}
+        present = certify_present(observer.situation())
+        if not present.holds:
+            cause, margins = present.cause, {**margins, **present.margins}
     gate.unbroken = cause is None
     if cause is None:
         return Assurance(True, until_s, margins)

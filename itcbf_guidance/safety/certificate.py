@@ -14,6 +14,7 @@ from ..orbit.arrays import Array
 from ..orbit.drift import Drift
 from .barriers import barriers_for
 from .barriers.base import Barrier, Bounds
+from .barriers.speed import SpeedLimit
 from .envelope import Envelope
 from .long_drift import DriftErrors
 from .situation import Situation
@@ -85,8 +86,8 @@ def certify(
 ) -> Certificate:
     """Check every barrier from now to `until_s`; with `contact`, through the port by then.
 
-    The drift before a burn that is due now is left to `certify_drift`. No schedule can change it,
-    and it must not bar the burn that mends it.
+    The speed and the drift before a burn that is due now are left to `certify_present`. No schedule
+    can change them, and they must not bar the burn that mends them.
     """
     burns = np.column_stack([schedule.times_s, schedule.impulses_mps]).tobytes()
     try:
@@ -97,28 +98,30 @@ def certify(
     return replace(verdict, contact=contact, _envelope=envelope)
 
 
-def certify_drift(situation: Situation) -> Certificate:
-    """The verdict on passive safety if the thrusters are dead from now on.
+def certify_present(situation: Situation) -> Certificate:
+    """The verdict on what the present velocity decides: the speed, and the drift with no burn.
 
     An earlier certificate that reaches the present has proved this already. Without one, a decision
     to burn now is certified only if this holds too.
     """
-    now = situation.time_s
-    drifting = [barrier for barrier in barriers_for(situation) if barrier.drift_horizon_s]
-    if not drifting:
+    now, barriers = situation.time_s, barriers_for(situation)
+    limits = [barrier for barrier in barriers if isinstance(barrier, SpeedLimit)]
+    drifting = [barrier for barrier in barriers if barrier.drift_horizon_s]
+    if not (limits or drifting):
         return Certificate(Schedule(), now)
     try:
         times = np.array([now, now + 1e-3])
         flown = Tube(situation, Schedule(), situation.fly(Schedule(), times[-1]), times)
-        found = _drifts(flown, Schedule(), now, drifting)
+        found = _parts(flown, [limit.bounds(flown) for limit in limits], slice(None))
+        found += _drifts(flown, Schedule(), now, drifting) if drifting else []
     except (ArithmeticError, ValueError) as error:
         return Certificate.refused(now, str(error))
     verdict = _verdict(situation, Schedule(), now, found)
     if verdict.holds:
         return verdict
     name = min(verdict.margins, key=verdict.margins.__getitem__)
-    cause = f"{name} has a margin of {verdict.margins[name]:.3g} m if no burn fires from now on"
-    return replace(verdict, cause=cause)
+    rest = "m/s before this burn" if name == "speed_limit" else "m if no burn fires from now on"
+    return replace(verdict, cause=f"{name} has a margin of {verdict.margins[name]:.3g} {rest}")
 
 
 def _verdict(

@@ -196,6 +196,18 @@ def test_the_drift_before_a_burn_that_is_due_now_counts():
     assert first.margins["drift rock"] < -50 and all(decision.certified for decision in rest)
 
 
+@pytest.mark.parametrize(("speed_mps", "over_mps"), [(1.0, 0.29), (0.75, 0.04), (0.65, 0)])
+def test_the_speed_before_a_burn_that_is_due_now_counts(speed_mps, over_mps):
+    start = "chaser.position_m=[0,-300,0]", f"chaser.velocity_mps=[0,{speed_mps},0]"
+    flown = docking(*start, "guidance.law=filter")
+    first, *rest = Flight(flown, nominal=lambda time_s, fix: -0.4 * fix.state[3:]).fly(60).decisions
+    assert first.burns and all(decision.certified for decision in rest)
+    assert first.certified == (not over_mps)
+    if over_mps:
+        assert "speed_limit" in first.reason
+        assert first.margins["speed_limit"] == pytest.approx(-over_mps, abs=0.01)
+
+
 def with_target(spoil_target):
     def spoil(flight, fix, tracks):
         return replace(fix, target=spoil_target(flight, flight.bodies[0].copy())), tracks

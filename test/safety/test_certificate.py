@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from pushed_flights import drawn_push, fly
 from situations import ORBITS, on_sphere, pinned, scenario, situation, sphere, true_motion
 
-from itcbf_guidance.safety.certificate import certify, certify_drift
+from itcbf_guidance.safety.certificate import certify, certify_present
 from itcbf_guidance.safety.spread import PIECE_RAD
 from itcbf_guidance.safety.tube import Tube
 from itcbf_guidance.safety.values import BurnTiming, Schedule
@@ -120,9 +120,9 @@ def test_the_drift_before_a_burn_that_is_due_now_is_judged_apart_from_the_burn()
     station = sphere([0, 0, 0], 200, passive_safety_s=6000)
     now = situation(scenario(chaser=chaser, obstacles=[station]))
     assert certify(now, Schedule([0.0], [[0, 0.1, 0]]), 600).holds
-    verdict = certify_drift(now)
+    verdict = certify_present(now)
     assert not verdict.holds and "drift rock" in verdict.cause
-    assert certify_drift(situation(scenario(obstacles=[station]))).holds
+    assert certify_present(situation(scenario(obstacles=[station]))).holds
 
 
 @settings(max_examples=40)
