@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from ..laws.base import Law, Proposal
 from ..laws.hold import HoldLaw
+from ..laws.reflex import ReflexLaw
 from ..safety.alerts import Alerts
 from ..safety.certificate import Certificate
 from ..safety.gate import Gate, check
@@ -157,35 +158,66 @@ class Arbiter:
             self._rescue(situation, ask(self._hold, situation))
             return
         if not gate.covers(now) and (not self._conceded or now >= self._concede_s):
-            # Until the search answers, only what needs no search: the held burns, or none.
-            self._concede_s = now + _RETRY_DWELLS * self._timing.dwell_time_s
-            self._rescue(situation, [])
+            self._stop_gap(situation)
         if rescuer.idle and (now >= self._renew_s or not gate.covers(now)):
             rescuer.submit(self._hold, situation, gate.held.schedule, now)
 
+    def _stop_gap(self, situation: Situation) -> None:
+        """Until the search answers, only what takes a bounded time."""
+        now = situation.time_s
+        self._concede_s = now + _RETRY_DWELLS * self._timing.dwell_time_s
+        if situation.opportunity_s > now:
+            self._concede_s = min(self._concede_s, situation.opportunity_s)
+        verdicts = self._judge_inaction(situation)
+        # With no look-ahead, a coast that passes may still lead to where no burn can help.
+        if not (self._looks_ahead and any(verdict.holds for verdict in verdicts)):
+            refusals = self._hold_first(situation, ask(ReflexLaw(self._looks_ahead), situation))
+            if refusals is None:
+                return
+            verdicts += refusals
+        self._concede(situation, verdicts)
+
     def _rescue(self, situation: Situation, proposals: Iterable[Proposal | str]) -> None:
         """Hold the first proposal that passes; failing that, keep the fallback while it lasts."""
-        gate, now, dwell = self._gate, situation.time_s, self._timing.dwell_time_s
-        verdicts: list[Certificate] = []
+        now, refusals = situation.time_s, self._hold_first(situation, proposals)
+        if refusals is None:
+            return
+        if self._rescuer is None:
+            retry_s = max(now + _pause_s(situation), situation.opportunity_s)
+            self._renew_s = situation.on_grid(retry_s)
+        if not self._gate.covers(now):
+            self._concede(situation, refusals + self._judge_inaction(situation))
+
+    def _hold_first(
+        self, situation: Situation, proposals: Iterable[Proposal | str]
+    ) -> list[Certificate] | None:
+        """Hold the first of these fallbacks that passes. If none does, returns the refusals."""
+        refusals = []
         for proposal in proposals:
             if isinstance(proposal, str):
                 self._alerts.add(proposal)
                 continue
-            verdicts.append(gate.offer(situation, proposal, self._looks_ahead))
-            if verdicts[-1].holds:
+            verdict = self._gate.offer(situation, proposal, self._looks_ahead)
+            if verdict.holds:
                 self._accepted(situation, replace(proposal, problem=self.proposal.problem))
-                return
-        searched = self._rescuer is None
-        if searched:
-            retry_s = max(now + _pause_s(situation), situation.opportunity_s)
-            self._renew_s = situation.on_grid(retry_s)
-        if gate.covers(now):
-            return
+                return None
+            refusals.append(verdict)
+        return refusals
+
+    def _judge_inaction(self, situation: Situation) -> list[Certificate]:
+        """The verdicts on the held burns, and on none."""
         # All are judged over the same span, or the shortest would seem the best.
-        review_s = situation.opportunity_s + dwell
-        end_s = review_s + self._looks_ahead * situation.lookahead_s - dwell
-        for burns in (gate.held.schedule.between(situation.opportunity_s, end_s), Schedule()):
-            verdicts.append(check(situation, Proposal(burns, review_s, ""), self._looks_ahead))
+        review_s = situation.opportunity_s + self._timing.dwell_time_s
+        end_s = situation.opportunity_s + self._looks_ahead * situation.lookahead_s
+        held = self._gate.held.schedule.between(situation.opportunity_s, end_s)
+        return [
+            check(situation, Proposal(burns, review_s, ""), self._looks_ahead)
+            for burns in ((held, Schedule()) if len(held) else (held,))
+        ]
+
+    def _concede(self, situation: Situation, verdicts: list[Certificate]) -> None:
+        """Hold the schedule that violates least, and say so unless it passed."""
+        gate, now, searched = self._gate, situation.time_s, self._rescuer is None
         gate.concede(situation, verdicts)
         conceded, self._conceded = self._conceded, not gate.held.holds
         if gate.held.holds:
@@ -194,7 +226,8 @@ class Arbiter:
         if not conceded and (searched or any(worker.answers for worker in self.workers)):
             self._alerts.add(f"nothing passes the gate ({gate.held.cause})")
         if searched:
-            self._renew_s = max(self._renew_s, situation.on_grid(now + dwell * gate.fires_at(now)))
+            rested_s = now + self._timing.dwell_time_s * gate.fires_at(now)
+            self._renew_s = max(self._renew_s, situation.on_grid(rested_s))
             self._review_s = max(self._review_s, self._renew_s)
 
     def _accepted(self, situation: Situation, proposal: Proposal) -> None:

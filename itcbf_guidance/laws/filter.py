@@ -15,7 +15,7 @@ from ..safety.values import Schedule
 from .base import Proposal
 from .candidates import flyable
 from .continuation import LASTING_ORBITS, review_window_s
-from .nearest import Candidate, continued, nearest_safe
+from .nearest import CAUTIONS, Candidate, continued, nearest_safe
 from .rollout import Rollout
 
 _SAFE = "the nominal command is safe"
@@ -26,8 +26,6 @@ _UNASKED = "a coast is unsafe: burning unasked"
 
 #: The most proposals in one step. Each costs the gate a certification.
 MOST_PROPOSALS = 5
-#: A search allows for the errors this many times over; if the gate refuses, then the next.
-_CAUTIONS = (1.1, 2.0)
 #: The rollout takes the errors a little larger than the gate does. So the gate is still asked
 #: about a nominal burn that would seem safe with this part of them.
 _HOPEFUL = 0.4
@@ -69,7 +67,7 @@ def guarded(situation: Situation, nominal_mps: Array) -> Iterator[Proposal]:
         yield from _unchanged(situation, rollout, allowed, reason)
     if not size:
         yield from _lasting(situation, rollout)
-    for caution in _CAUTIONS:
+    for caution in CAUTIONS:
         found = nearest_safe(rollout.with_caution(caution), nominal_mps, thruster)
         nearer = found.margin_m >= 0 and norm(found.impulse_mps - nominal_mps) < size
         if not (nearer or coasted):
@@ -89,7 +87,7 @@ def _lasting(situation: Situation, rollout: Rollout) -> Iterator[Proposal]:
     """
     scenario = situation.scenario
     longer = Rollout(situation, rollout.review_s, span_s=LASTING_ORBITS * scenario.orbit.period_s)
-    longer = longer.with_caution(_CAUTIONS[0])
+    longer = longer.with_caution(CAUTIONS[0])
     impulse_mps = nearest_safe(longer, np.zeros(3), scenario.thruster, _HASTE).impulse_mps
     if impulse_mps.any() and (found := continued(rollout, impulse_mps)).margin_m >= 0:
         yield _proposal(rollout, found, _UNASKED)

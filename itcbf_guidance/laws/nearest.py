@@ -10,6 +10,8 @@ from ..scenario.model import Thruster
 from .candidates import DIRECTIONS, flyable
 from .rollout import COAST, STOP, Rollout
 
+#: A search allows for the errors this many times over; if the gate refuses, then the next.
+CAUTIONS = (1.1, 2.0)
 #: A metre of margin short costs as much as this many m/s, so any safe burn beats any other.
 _SHORTFALL_PRICE, _UNSAFE_MPS = 1e3, 1e6
 #: A continuation is seldom flown, so its fuel only breaks ties.
