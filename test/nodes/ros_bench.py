@@ -12,7 +12,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from rcl_interfaces.srv import GetParameters, ListParameters, SetParameters
+from rcl_interfaces.srv import GetParameters, GetParameterTypes, ListParameters, SetParameters
+from rclpy.node import NodeNameNonExistentError
 from rclpy.parameter import Parameter, parameter_value_to_python
 from rosgraph_msgs.msg import Clock
 from std_srvs.srv import Trigger
@@ -198,10 +199,36 @@ class Bench:
     def call(self, kind, name, request):
         client = self.node.create_client(kind, name)
         self.until(client.service_is_ready)
+        self._until_known_to(self.until(lambda: self._server_of(client)))
         future = client.call_async(request)
         self.until(future.done)
         self.node.destroy_client(client)
         return future.result()
+
+    def _server_of(self, client):
+        service = self.node.resolve_service_name(client.srv_name)
+        for name, namespace in self.node.get_node_names_and_namespaces():
+            with suppress(NodeNameNonExistentError):
+                if service in dict(self.node.get_service_names_and_types_by_node(name, namespace)):
+                    return f"{namespace.rstrip('/')}/{name}"
+        return None
+
+    def _until_known_to(self, server):
+        """Wait until a node has discovered every client that the bench has made so far.
+
+        Fast DDS drops the reply to a client that the server has not yet discovered, and most calls
+        cannot be made twice. Clients are announced in order, so a newer one asks a harmless
+        question until it is answered.
+        """
+        client = self.node.create_client(GetParameterTypes, f"{server}/get_parameter_types")
+        asked = {}
+
+        def ask():
+            if client.service_is_ready() and time.monotonic() > max(asked, default=0) + 1:
+                asked[time.monotonic()] = client.call_async(GetParameterTypes.Request())
+
+        self.until(lambda: any(future.done() for future in asked.values()), ask)
+        self.node.destroy_client(client)
 
     def trigger(self, name):
         return self.call(Trigger, name, Trigger.Request())
