@@ -43,13 +43,15 @@ class Worker:
     ends when its pipe closes, however that happens.
     """
 
+    _ready: bool
+
     def __init__(self, lead_s: float, alerts: Alerts) -> None:
         self._alerts = alerts
         self.lead_s = self._least_lead_s = lead_s
         self._asked: tuple[Law, float, float] | None = None
         #: How many answers have been taken. A replay sets `replay_answers` to the count that was
         #: recorded at each sample, so that each answer is taken at the same sample again.
-        self.answers, self._ready = 0, False
+        self.answers = 0
         self.replay_answers: int | None = None
         self._start()
 

@@ -83,7 +83,8 @@ def _candidates(situation: Situation) -> Iterator[Schedule]:
         coast = situation.fly(Schedule(), times[-1]).nodes(times)
     except ArithmeticError:
         return
-    changes = _changes(situation, coast.states[-len(times), 3:])
+    start_m, start_mps = _present_errors(situation)
+    changes = _changes(situation, coast.states[-len(times), 3:], start_mps)
     counts = np.maximum(np.ceil(norm(changes) / scenario.thruster.max_impulse_mps + 1e-6), 1)
     changes, counts = changes[counts <= _MOST_BURNS], counts[counts <= _MOST_BURNS].astype(int)
     each = flyable(changes / counts[:, None], scenario.thruster)
@@ -97,8 +98,7 @@ def _candidates(situation: Situation) -> Iterator[Schedule]:
     states = coast.states[-len(times) :] + np.einsum("ctab,cb->cta", effects[counts - 1], each)
     margins_m = _margins_m(situation, times, states, times <= start_s + clear_s)
 
-    errors, (start_m, start_mps) = scenario.errors, _present_errors(situation)
-    fuel_mps = counts * norm(each)
+    errors, fuel_mps = scenario.errors, counts * norm(each)
     error_mps = start_mps + errors.impulse_fraction * fuel_mps
     error_mps += counts * errors.impulse_mps
     reach_s = np.abs(effects[0, :, :3]).max(axis=(1, 2))
@@ -123,7 +123,7 @@ def _present_errors(situation: Situation) -> tuple[float, float]:
     return float(growth.after(age_s) + levers_s @ kicks_mps), float(speed_mps + kicks_mps.sum())
 
 
-def _changes(situation: Situation, velocity_mps: Array) -> Array:
+def _changes(situation: Situation, velocity_mps: Array, error_mps: float) -> Array:
     """Changes of velocity in every direction, from the present velocity and from rest."""
     scenario, corridor = situation.scenario, situation.scenario.constraints.corridor
     size_m = max(
@@ -133,7 +133,7 @@ def _changes(situation: Situation, velocity_mps: Array) -> Array:
     )
     # In a slow orbit, the zone is to be passed within the look-ahead.
     rate = max(2 * math.pi / scenario.orbit.period_s, 0.1 / situation.full_lookahead_s)
-    speed_mps = size_m * rate + 3 * _present_errors(situation)[1]
+    speed_mps = size_m * rate + 3 * error_mps
     # A push a moves a drift along the track by 3·a·t²/2, and a burn v by 3·v·t.
     speed_mps += scenario.errors.acceleration_mps2 * abort_drift_s(scenario) / 2
     steps = (speed_mps * _SIZES[:, None, None] * DIRECTIONS).reshape(-1, 3)

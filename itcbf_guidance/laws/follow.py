@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..orbit.arrays import norm
+from ..safety.barriers.obstacles import blames_an_obstacle
 from ..safety.situation import Situation
 from ..scenario.model import Goal
 from .base import Proposal
@@ -73,8 +74,7 @@ class Follower:
         verdict = screen(situation, proposal)
         if not verdict.holds:
             self._quiet_since_s = situation.time_s
-            blocked = verdict.cause.startswith(("obstacle", "drift"))
-            if blocked and situation.forecast.start_s > self._tracks_s:
+            if blames_an_obstacle(verdict.cause) and situation.forecast.start_s > self._tracks_s:
                 # Sharper tracks may have moved an obstacle into the way.
                 self._tracks_s = situation.forecast.start_s
                 self._revise(situation, may_slip=False)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...orbit.arrays import Array, norm
+from ...safety.barriers.obstacles import blames_an_obstacle
 from ...safety.gate import check
 from ...safety.situation import Situation
 from ...safety.values import Schedule
@@ -76,7 +77,7 @@ class Tracker:
     @property
     def obstructed(self) -> bool:
         """Whether the gate's last refusal was for an obstacle, which may yet move on."""
-        return self._refusal.startswith(("obstacle", "drift"))
+        return blames_an_obstacle(self._refusal)
 
     def has_ended(self, situation: Situation) -> bool:
         return is_reached(situation, self._goal)

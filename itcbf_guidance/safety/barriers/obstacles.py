@@ -35,6 +35,11 @@ class _Passes:
     error_m: Array
 
 
+def blames_an_obstacle(cause: str) -> bool:
+    """Whether a refusal names a zone, on the path or on a drift from it."""
+    return cause.startswith(("obstacle", "drift"))
+
+
 class KeepOutSpheres(Barrier):
     """All the tracked obstacles; with `drifting`, those that ask for passive safety."""
 
