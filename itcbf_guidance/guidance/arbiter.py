@@ -106,9 +106,11 @@ class Arbiter:
             self._rescue(situation(), reply.proposals)
         if self.is_spent(time_s):
             self._search(situation())
-        due = planner and planner.idle and time_s + planner.lead_s >= self._review_s
-        if planner and law and due and self._in_background(law):
-            planner.submit(law, situation(), gate.held.schedule, self._review_s)
+        if planner and planner.idle and law and self._in_background(law):
+            # At the last sample that leaves it its lead, or a burn at the review flies unrevised.
+            ahead_s = planner.lead_s + self._timing.sample_period_s - TIME_TOLERANCE_S
+            if time_s + ahead_s > self._review_s:
+                planner.submit(law, situation(), gate.held.schedule, self._review_s)
 
     def release(self, cause: str) -> None:
         """Drop the held schedule, so that none of its burns can fire."""

@@ -1,4 +1,4 @@
-"""Guidance on a clock that waits for nobody, while its background searches have not answered."""
+"""Guidance on a clock that waits for nobody, with its searches in the background."""
 
 from contextlib import closing
 
@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from other_plant import Flight, docking
 
-from itcbf_guidance import Guidance, Latency
+from itcbf_guidance import Guidance, Latency, Proposal, Schedule
 
 
 def unanswered(flown, until_s):
@@ -54,3 +54,32 @@ def test_a_law_that_looks_no_further_than_a_dwell_is_still_braked_in_time(dwell_
     assert flight.said("the gate refused the law's proposal (speed_limit") is not None
     assert spare_speed_mps(flight).min() > 0
     assert all(decision.certified for decision in flight.decisions)
+
+
+class Reviewer:
+    """Coasts, asks for a review after a fixed time, and notes the times that it is asked about."""
+
+    looks_ahead = in_background = True
+
+    def __init__(self, every_s):
+        self.every_s, self.asked_s = every_s, []
+
+    def propose(self, situation):
+        self.asked_s.append(situation.time_s)
+        return [Proposal(Schedule(), situation.time_s + self.every_s, "coasting")]
+
+
+def answer_at_once(flight, fix, tracks):
+    for worker in flight.guidance.workers:
+        worker.wait_ready()
+        worker.replay_answers = worker.answers + 1
+
+
+@pytest.mark.parametrize(("period_s", "planning_s"), [(1, 0.3), (10, 6), (4, 4), (4, 6)])
+def test_a_background_law_is_asked_about_the_very_time_of_its_review(period_s, planning_s):
+    flown = docking("chaser.position_m=[0,-1500,0]", f"timing.sample_period_s={period_s}")
+    flight, law = Flight(flown, answer_at_once), Reviewer(40)
+    flight.guidance = Guidance(flown, law, latency=Latency(planning_s=planning_s))
+    with closing(flight.guidance):
+        flight.fly(140)
+    assert np.diff(law.asked_s).tolist() == [40, 40, 40]
