@@ -1,6 +1,6 @@
 """Guidance's time and fuel over a scenario, beside those of an earlier commit.
 
-    python -m benchmarks.against_release [--commit e0b49f3] [--scenario station_docking] [--runs 12]
+    python -m benchmarks.against_release [--commit e0b49f3] [--scenario station_docking] [--runs 36]
 
 The two take turns, each in a process of its own, on the same seeds and draws of the errors. Exits 1
 unless guidance takes at most `--share` of the commit's time, on no more fuel.
@@ -52,7 +52,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--commit", default="e0b49f3")
     parser.add_argument("--scenario", default="station_docking", help="a shipped one")
-    parser.add_argument("--runs", type=int, default=12)
+    parser.add_argument("--runs", type=int, default=36)
     parser.add_argument("--share", type=float, default=1 / 3)
     args = parser.parse_args()
     archive = subprocess.run(

@@ -71,6 +71,9 @@ CASES = {
     ),
     "paper, passive safety": Case("passive_approach", ("guidance.law=paper",)),
     "planned, docking": Case("station_docking"),
+    "planned, on a collision course": Case(
+        "station_docking", ("chaser.position_m=[0,-830,0]", "chaser.velocity_mps=[0,1,0]")
+    ),
     "planned, passive safety": Case("passive_approach"),
     "retreat": Case(
         "station_docking", (*_ON_AXIS, "timing.duration_s=2000", "faults.abort_at_s=1500")
