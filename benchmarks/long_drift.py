@@ -18,7 +18,7 @@ from itcbf_guidance.guidance.preview import first_situation
 from itcbf_guidance.orbit.arrays import norm
 from itcbf_guidance.orbit.bodies import fly_offsets
 from itcbf_guidance.orbit.hill import from_hill, to_hill
-from itcbf_guidance.safety.certificate import certify_drift
+from itcbf_guidance.safety.certificate import certify_present
 from itcbf_guidance.safety.situation import Situation
 from itcbf_guidance.safety.values import Estimate
 from itcbf_guidance.scenario import load_scenario, scenario_from_dict
@@ -82,10 +82,10 @@ def main() -> int:
     passed = True
     for name, (state, radius_m, horizon_s, errors) in CASES.items():
         now = situation(state, radius_m, horizon_s, errors)
-        units = cpu_s(partial(certify_drift, now), 20) / cpu_s(unit, 200)
+        units = cpu_s(partial(certify_present, now), 20) / cpu_s(unit, 200)
         true_m, proved_m = (
             nearest_m(now, horizon_s) - radius_m,
-            certify_drift(now).margins["drift zone"],
+            certify_present(now).margins["drift zone"],
         )
         print(
             f"| {name} | {horizon_s / 3600:.3g} | {true_m:,.0f} | {proved_m:,.0f} | {units:.0f} |"
